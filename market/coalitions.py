@@ -1,0 +1,50 @@
+"""Batches of coalitions, as lists of their members' positions."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gridpact.market.arrays import Floats, Ints
+
+
+@dataclass(frozen=True)
+class Coalitions:
+    """Coalition i holds the members `positions[offsets[i]:offsets[i + 1]]`."""
+
+    positions: Ints
+    offsets: Ints
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def __getitem__(self, index: int) -> Ints:
+        return self.positions[self.offsets[index] : self.offsets[index + 1]]
+
+    def __iter__(self) -> Iterator[Ints]:
+        return (self[index] for index in range(len(self)))
+
+    @staticmethod
+    def from_table(inside: NDArray[np.bool_]) -> "Coalitions":
+        """One coalition for each row of `inside` (m, n)."""
+        positions = np.nonzero(inside)[1].astype(np.int64)
+        return Coalitions(positions, np.concatenate([[0], np.cumsum(inside.sum(axis=1))]))
+
+    @staticmethod
+    def from_masks(masks: Ints, count: int) -> "Coalitions":
+        """One coalition for each bit mask. The first member is the lowest bit."""
+        return Coalitions.from_table((masks[:, None] >> np.arange(count)) & 1 == 1)
+
+    @staticmethod
+    def singletons(count: int) -> "Coalitions":
+        return Coalitions(np.arange(count), np.arange(count + 1))
+
+
+@dataclass(frozen=True)
+class Costs:
+    """The cost (m,) and internal price (m, T) of each coalition in a batch."""
+
+    values: Floats
+    prices: Floats
+    fallbacks: int = 0

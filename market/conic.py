@@ -1,0 +1,177 @@
+"""The reference path: the coalition's problem as the model states it, in cvxpy.
+
+Power is measured in units of the members' mean size and money in units of the mean price, since
+interior-point solvers lose accuracy on measured homes otherwise.
+"""
+
+import warnings
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from scipy import sparse
+
+from gridpact.market.arrays import Floats
+from gridpact.market.errors import SolverError
+from gridpact.market.members import Members
+from gridpact.market.schedule import Decisions, Schedule, Sharing, Tariff, schedule_of
+
+_ATTEMPTS: tuple[tuple[str, dict[str, Any]], ...] = (
+    ("ECOS", {"abstol": 1e-9, "reltol": 1e-9, "feastol": 1e-9, "max_iters": 200}),
+    ("CLARABEL", {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}),
+    ("ECOS", {"max_iters": 400}),
+    ("CLARABEL", {"max_step_fraction": 0.8, "max_iter": 400}),
+    ("CLARABEL", {"max_step_fraction": 0.6, "tol_gap_abs": 1e-7, "tol_feas": 1e-7}),
+)
+_NEARLY_LINEAR = 1e-3
+"""Where the logarithm's argument moves less than this, its series replaces the cone."""
+
+
+class MemberModel:
+    """The members' variables, limits and own costs, before any meter joins them."""
+
+    def __init__(self, members: Members, sharing: Sharing, unit_price: float) -> None:
+        self.members, self.unit_price = members, unit_price
+        self.unit_kw = float(members.devices["size_kwh"].mean()) / 24 or 1.0
+        self.constraints: list[Any] = []
+        self.own_cost: Any = 0.0
+        self._load, self._shift = self._add_load(), self._add_shift()
+        self._charge, self._discharge = self._add_batteries(sharing)
+        draw = self._load + self._shift + self._charge - self._discharge
+        if sharing.pooled:
+            self.constraints.append(draw >= 0)
+        elif not sharing.battery_export:
+            self.constraints.append(cp.sum(draw, axis=0) >= 0)
+        self.net = draw - members.demand["pv_kw"] / self.unit_kw
+
+    def decisions(self) -> Decisions:
+        """Read the solution, with the solver's slight breaches of the limits taken out."""
+        demand, devices = self.members.demand, self.members.devices[:, None]
+        load, shift, charge, discharge = (
+            self.unit_kw * part.value
+            for part in (self._load, self._shift, self._charge, self._discharge)
+        )
+        gain, keep = devices["charge_efficiency"], devices["discharge_efficiency"]
+        stored = gain * charge - discharge / keep
+        battery = np.where(stored > 0, stored / gain, stored * keep)
+        return Decisions(
+            np.clip(load, demand["low_kw"], demand["high_kw"]),
+            np.clip(shift, -demand["shift_limit_kw"], demand["shift_limit_kw"]),
+            np.clip(battery, -devices["battery_kw"], devices["battery_kw"]),
+        )
+
+    def _shares(self, room_kw: Floats, lowest: float) -> tuple[Any, Any]:
+        """A variable in [lowest, 1] wherever there is room, and the (n, T) power it stands for."""
+        where = np.flatnonzero(room_kw > 0)
+        if not len(where):
+            return None, cp.Constant(np.zeros(room_kw.shape))
+        share = cp.Variable(len(where))
+        self.constraints += [share >= lowest, share <= 1]
+        spread = sparse.csr_array(
+            (room_kw.flat[where] / self.unit_kw, (where, np.arange(len(where)))),
+            shape=(room_kw.size, len(where)),
+        )
+        return share, cp.reshape(spread @ share, room_kw.shape, order="C")
+
+    def _add_cost(self, share: Any, linear: Floats, square: Floats) -> None:
+        unit = self.unit_price * self.unit_kw
+        self.own_cost += (linear / unit) @ share
+        self.own_cost += cp.sum_squares(cp.multiply(np.sqrt(square / unit), share))
+
+    def _add_load(self) -> Any:
+        demand = self.members.demand
+        room = demand["high_kw"] - demand["low_kw"]
+        share, extra = self._shares(room, 0.0)
+        if share is not None:
+            cells = demand[room > 0]
+            weight = cells["weight"]
+            # Up to a constant, discomfort is −weight·ln(1 + stretch·share).
+            stretch = room[room > 0] / (cells["offset_kw"] + cells["low_kw"])
+            series = (stretch < _NEARLY_LINEAR) | (weight == 0)
+            if series.any():
+                w, x = weight[series], stretch[series]
+                self._add_cost(share[series], -w * x, 0.5 * w * x**2)
+            if not series.all():
+                w, x = weight[~series] / (self.unit_price * self.unit_kw), stretch[~series]
+                middle = 1 + 0.5 * x
+                self.own_cost -= w @ cp.log(cp.multiply(x / middle, share[~series]) + 1 / middle)
+        return demand["low_kw"] / self.unit_kw + extra
+
+    def _add_shift(self) -> Any:
+        limit = self.members.demand["shift_limit_kw"]
+        share, shift = self._shares(limit, -1.0)
+        if share is not None:
+            square = (self.members.devices["shift_cost"][:, None] * limit**2)[limit > 0]
+            self._add_cost(share, np.zeros_like(square), square)
+            self.constraints.append(cp.sum(shift[limit.any(axis=1)], axis=1) == 0)
+        return shift
+
+    def _add_batteries(self, sharing: Sharing) -> tuple[Any, Any]:
+        devices = self.members.devices[:, None]
+        usable = devices["capacity_kwh"] > devices["floor_kwh"]
+        power = devices["battery_kw"] * (usable | sharing.pooled) * np.ones(self.members.intervals)
+        (inward, charge), (outward, discharge) = self._shares(power, 0.0), self._shares(power, 0.0)
+        if inward is None:
+            return charge, discharge
+        linear, square = devices["wear_per_kwh"] * power, devices["wear"] * power**2
+        self._add_cost(inward + outward, linear[power > 0], square[power > 0])
+
+        stored = cp.multiply(devices["charge_efficiency"], charge)
+        stored -= cp.multiply(1 / devices["discharge_efficiency"], discharge)
+        # Pooled batteries are one store, whose bounds are the sums of theirs.
+        count = len(devices)
+        stores = np.ones((1, count)) if sharing.pooled else sparse.eye(count).tocsr()[power[:, 0] > 0]
+        start, floor, capacity, end = (
+            stores @ devices[name] / self.unit_kw
+            for name in ("start_kwh", "floor_kwh", "capacity_kwh", "end_kwh")
+        )
+        level = start + self.members.step_h * cp.cumsum(stores @ stored, axis=1)
+        self.constraints += [level >= floor, level <= capacity, level[:, -1:] >= end]
+        return charge, discharge
+
+
+class ConicProblem:
+    """One coalition's problem, built once and solved for any number of tariffs."""
+
+    def __init__(self, members: Members, sharing: Sharing, unit_price: float) -> None:
+        self.model = MemberModel(members, sharing, unit_price)
+        size = members.intervals
+        self._price, self._floor = cp.Parameter(size), cp.Parameter(size)
+        bought, sold = cp.Variable(size, nonneg=True), cp.Variable(size, nonneg=True)
+        self._balance = cp.sum(self.model.net, axis=0) == bought - sold
+        # Without a cap, buying and selling at once is free wherever the two prices are equal.
+        most = 2 + (members.pv_total_kw + members.devices["battery_kw"].sum()) / self.model.unit_kw
+        most += np.maximum(-members.demand["low_kw"], 0).sum(axis=0) / self.model.unit_kw
+        self._problem = cp.Problem(
+            cp.Minimize(self._price @ bought - self._floor @ sold + self.model.own_cost),
+            [*self.model.constraints, self._balance, sold <= most],
+        )
+
+    def solve(self, tariff: Tariff, once: bool = False) -> Schedule:
+        """The cheapest schedule. With `once`, no time is spent preparing for further tariffs."""
+        unit = self.model.unit_price
+        self._price.value, self._floor.value = tariff.price / unit, tariff.floor / unit
+        solve_accurately(self._problem, len(self.model.members), once)
+        price = np.clip(unit * self._balance.dual_value, tariff.floor, tariff.price)
+        return schedule_of(self.model.members, tariff, self.model.decisions(), price)
+
+
+def solve_accurately(problem: Any, member_count: int, once: bool) -> None:
+    """Try ECOS, then Clarabel, and accept no status but optimal."""
+    outcomes = []
+    for solver, options in _ATTEMPTS:
+        try:
+            with warnings.catch_warnings():
+                warnings.simplefilter("ignore")  # the status says the same
+                problem.solve(solver=solver, ignore_dpp=once, warm_start=False, **options)
+        except cp.SolverError:
+            outcomes.append(f"{solver}: failed")
+            continue
+        if problem.status == cp.OPTIMAL:
+            return
+        outcomes.append(f"{solver}: {problem.status}")
+    raise SolverError(
+        f"No solver found an accurate schedule for a coalition of {member_count} "
+        f"({', '.join(dict.fromkeys(outcomes))}). This usually means that sizes or prices differ "
+        "by many orders of magnitude; check the units of the profiles and of the member keys."
+    )

@@ -1,0 +1,188 @@
+"""The operator's cheapest way to serve a load."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import piqp
+from scipy import sparse
+
+from gridpact.market.arrays import Floats
+from gridpact.market.errors import SolverError
+
+
+@dataclass(frozen=True)
+class Generator:
+    name: str
+    max_kw: float
+    min_kw: float = 0.0
+    ramp_kw_per_h: float = np.inf
+    cost_quadratic: float = 0.0
+    cost_linear: float = 0.0
+    cost_fixed: float = 0.0
+
+
+@dataclass(frozen=True)
+class Supply:
+    """The operator's assets and customers over one day. Each array has shape (T,)."""
+
+    generators: Sequence[Generator]
+    grid_price: Floats
+    export_price: Floats  # never above `grid_price`
+    tie_line_kw: float
+    customers_kw: Floats
+    pv_kw: Floats
+    step_h: float
+
+
+@dataclass(frozen=True)
+class Dispatch:
+    """How a load is served. `generation_kw` has shape (generators, T), and the rest (T,)."""
+
+    load_kw: Floats  # the coalition's and the customers', less the operator's PV
+    generation_kw: Floats
+    exchange_kw: Floats  # import minus export
+    spill_kw: Floats
+    unserved_kw: Floats  # positive where power is short, negative where it has nowhere to go
+    cost: float
+    average_cost: Floats  # c_t: the generators' variable cost per kWh, 0 when none runs
+    marginal_cost: Floats  # of one more kWh of load
+    strain: Floats  # how the sum of |unserved_kw| moves with the load
+
+    @property
+    def served(self) -> bool:
+        return not self.unserved_kw.any()
+
+
+class Dispatcher:
+    """Serves one load after another from the same `Supply`.
+
+    Generators are scheduled by a quadratic programme that is set up once. It may leave load
+    unserved at a prohibitive price, so that a search can tell how far from feasible a tariff is.
+    """
+
+    def __init__(self, supply: Supply) -> None:
+        self.supply = supply
+        self._programme = _Programme(supply) if supply.generators else None
+
+    def serve(self, net_kw: Floats, surplus_pv_kw: Floats) -> Dispatch:
+        """Serve the coalition's `net_kw`, of which `surplus_pv_kw` is export that may be spilled."""
+        supply = self.supply
+        load = net_kw + supply.customers_kw - supply.pv_kw
+        spillable = surplus_pv_kw + supply.pv_kw
+        if self._programme is None:
+            generation = np.zeros((0, len(load)))
+        else:
+            generation, marginal, strain = self._programme.solve(load, spillable)
+        exchange, spill, unserved = self._balance(load - generation.sum(axis=0), spillable)
+        trade_price = np.where(exchange > 0, supply.grid_price, supply.export_price)
+        if self._programme is None:
+            marginal = np.where((spill > 0) & (spill < spillable), 0.0, trade_price)
+            strain = np.sign(unserved)
+
+        running, fixed = np.zeros(len(load)), 0.0
+        for unit, power in zip(supply.generators, generation, strict=True):
+            running += power * (unit.cost_quadratic * power + unit.cost_linear)
+            fixed += unit.cost_fixed
+        output = generation.sum(axis=0)
+        average = running / np.where(output > 0, output, 1.0)
+        cost = supply.step_h * float((running + fixed + trade_price * exchange).sum())
+        return Dispatch(
+            load, generation, exchange, spill, unserved, cost, average, marginal, strain
+        )
+
+    def _balance(self, rest_kw: Floats, spillable_kw: Floats) -> tuple[Floats, Floats, Floats]:
+        """Cover what the generators leave: return the exchange, the spill and what is unserved."""
+        supply, limit = self.supply, self.supply.tie_line_kw
+        # Spilling raises the exchange, which pays while the price that applies is negative.
+        wanted = np.where(supply.export_price < 0, 0.0, -limit)
+        wanted = np.where(supply.grid_price < 0, limit, wanted)
+        spill = np.clip(wanted - rest_kw, 0.0, spillable_kw)
+        exchange = np.clip(rest_kw + spill, -limit, limit)
+        unserved = rest_kw + spill - exchange
+        noise = 1e-7 * (self._programme.unit_kw if self._programme else np.abs(rest_kw).max())
+        return exchange, spill, np.where(np.abs(unserved) > noise, unserved, 0.0)
+
+
+class _Programme:
+    """Variables: each generator's output, then import, export, spill, shortfall and excess."""
+
+    def __init__(self, supply: Supply) -> None:
+        units, size = supply.generators, len(supply.grid_price)
+        self._tie_line_kw, self._size = supply.tie_line_kw, size
+        self._least_kw = np.array([[unit.min_kw] for unit in units])
+        self._most_kw = np.array([[unit.max_kw] for unit in units])
+        self._dearest = max(
+            np.abs(supply.grid_price).max(),
+            np.abs(supply.export_price).max(),
+            *(abs(unit.cost_linear) + 2 * unit.cost_quadratic * unit.max_kw for unit in units),
+        )
+        self._unit_price = float(np.abs(supply.grid_price).max()) or self._dearest or 1.0
+        # One more kW can force every generator to ramp in every other interval, and no more.
+        self._penalty = 4.0 * size * (1 + self._dearest / self._unit_price)
+        self._supply = supply
+        self.unit_kw = 0.0
+        self._solver: Any = None
+
+    def solve(self, load_kw: Floats, spillable_kw: Floats) -> tuple[Floats, Floats, Floats]:
+        """Return the generators' output, the marginal cost and the strain."""
+        # A power of two keeps the scale a function of the load alone, and seldom changes.
+        reach = max(float(np.abs(load_kw).max()), 1e-3 * float(self._most_kw.sum()), 1e-9)
+        unit_kw = 2.0 ** np.ceil(np.log2(reach))
+        if unit_kw != self.unit_kw:
+            self.unit_kw, self._solver = unit_kw, self._set_up(unit_kw)
+        ample = np.abs(load_kw) + spillable_kw + self._most_kw.sum() + unit_kw
+        trade = np.minimum(self._tie_line_kw, ample)
+        tops = np.vstack([self._most_kw * np.ones(self._size), trade, trade, spillable_kw])
+        upper = np.append(tops.ravel() / unit_kw, np.full(2 * self._size, np.inf))
+        self._solver.update(b=load_kw / unit_kw, x_u=upper)
+        status = self._solver.solve()
+        if status != piqp.PIQP_SOLVED:
+            raise SolverError(
+                f"The operator's dispatch was not solved ({status.name}). Check the units of "
+                "operator.generators against those of the profiles and prices."
+            )
+        result = self._solver.result
+        output = unit_kw * result.x[: self._most_kw.size * self._size].reshape(-1, self._size)
+        output = np.where(output < self._least_kw + 2e-8 * unit_kw, self._least_kw, output)
+        dual = -result.y
+        strain = np.round(dual / self._penalty)
+        marginal = np.where(strain == 0, self._unit_price * dual, strain * self._dearest)
+        return np.minimum(output, self._most_kw), marginal, strain
+
+    def _set_up(self, unit_kw: float) -> Any:
+        supply, size = self._supply, self._size
+        units, others = supply.generators, np.zeros(5)
+        square = np.append([2 * unit.cost_quadratic * unit_kw for unit in units], others)
+        linear = np.concatenate(
+            [
+                np.repeat([unit.cost_linear for unit in units], size),
+                supply.grid_price,
+                -supply.export_price,
+                np.zeros(size),
+                np.full(2 * size, self._penalty * self._unit_price),
+            ]
+        )
+        signs = [*np.ones(len(units)), 1, -1, -1, 1, -1]
+        ramps = np.array([unit.ramp_kw_per_h for unit in units]) * supply.step_h
+        limited = np.flatnonzero(ramps < (self._most_kw - self._least_kw)[:, 0])
+        change = sparse.eye(size - 1, size, k=1) - sparse.eye(size - 1, size)
+        ramp = np.repeat(ramps[limited], size - 1) / unit_kw
+        lower = np.repeat(np.append(self._least_kw, others), size) / unit_kw
+
+        solver = piqp.SparseSolver()
+        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-10
+        solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-11
+        solver.setup(
+            sparse.diags(np.repeat(square, size) / self._unit_price, format="csc"),
+            linear / self._unit_price,
+            sparse.kron([signs], sparse.eye(size), format="csc"),
+            np.zeros(size),
+            sparse.kron(np.eye(len(signs))[limited], change, format="csc"),
+            -ramp,
+            ramp,
+            lower,
+            lower + 1,
+        )
+        return solver

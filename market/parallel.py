@@ -1,0 +1,42 @@
+"""Sharing work between cores without changing its result.
+
+Callers cut their work into jobs without regard to the number of workers, and get the results
+back in order.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import TypeVar
+
+import joblib
+
+Job = TypeVar("Job")
+Outcome = TypeVar("Outcome")
+
+Progress = Callable[[str, int, int | None], None]
+"""Told what is being done, how much of it is finished, and the total if that is known."""
+
+
+def silent(task: str, done: int, total: int | None) -> None:
+    """The `Progress` that shows nothing."""
+
+
+def available_cores() -> int:
+    return int(joblib.cpu_count())
+
+
+@dataclass(frozen=True)
+class Workers:
+    """Threads for kernels, which release the GIL, and processes for Python."""
+
+    count: int = 1
+
+    def map(
+        self, function: Callable[[Job], Outcome], jobs: Iterable[Job], compiled: bool
+    ) -> Iterator[Outcome]:
+        if self.count == 1:
+            return map(function, jobs)
+        parallel = joblib.Parallel(
+            self.count, backend="threading" if compiled else "loky", return_as="generator"
+        )
+        return iter(parallel(joblib.delayed(function)(job) for job in jobs))
