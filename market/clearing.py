@@ -62,9 +62,7 @@ def clear(members: Members, tariff: Tariff, ask: Ask | None = None) -> Schedule 
     )
 
 
-def clear_each(
-    members: Members, tariff: Tariff, coalitions: Coalitions
-) -> tuple[Floats, Floats]:
+def clear_each(members: Members, tariff: Tariff, coalitions: Coalitions) -> tuple[Floats, Floats]:
     """Each coalition's cost (m,), NaN where it stalled, and its internal price (m, T)."""
     return _clear_batch(members, coalitions, COST_ACCURACY, _new_work(members, tariff))
 

@@ -79,7 +79,9 @@ class Climber:
         assert score.gradient is not None and score.limit_gradients is not None
         margin = _MARGIN * score.limit_gradients.any(axis=1)
         values = np.append(score.objective / self._money, score.limits + margin)
-        return values, self._width * np.vstack([score.gradient / self._money, score.limit_gradients])
+        return values, self._width * np.vstack(
+            [score.gradient / self._money, score.limit_gradients]
+        )
 
     def _errors(self, score: Score) -> Floats:
         """How far the planes of `score` pass above the true values at the centre."""

@@ -120,7 +120,9 @@ class MemberModel:
         stored -= cp.multiply(1 / devices["discharge_efficiency"], discharge)
         # Pooled batteries are one store, whose bounds are the sums of theirs.
         count = len(devices)
-        stores = np.ones((1, count)) if sharing.pooled else sparse.eye(count).tocsr()[power[:, 0] > 0]
+        stores = (
+            np.ones((1, count)) if sharing.pooled else sparse.eye(count).tocsr()[power[:, 0] > 0]
+        )
         start, floor, capacity, end = (
             stores @ devices[name] / self.unit_kw
             for name in ("start_kwh", "floor_kwh", "capacity_kwh", "end_kwh")

@@ -1,12 +1,22 @@
 """The errors that gridpact raises on purpose. Each message gives a cause and a remedy."""
 
+_MOST_SHOWN = 8
+
 
 class GridpactError(Exception):
     """The base of every error that gridpact raises on purpose."""
 
 
 class InputError(GridpactError):
-    """A scenario, a file or an argument is wrong."""
+    """A scenario, a file or an argument is wrong. `problems` lists each fault that was found."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__(*problems)
+        self.problems = problems
+
+    def __str__(self) -> str:
+        more = len(self.problems) - _MOST_SHOWN
+        return " ".join(self.problems[:_MOST_SHOWN]) + (f" And {more} more." if more > 0 else "")
 
 
 class InfeasibleError(GridpactError):
@@ -15,3 +25,7 @@ class InfeasibleError(GridpactError):
 
 class SolverError(GridpactError):
     """A problem that has a solution was not solved to the accuracy required."""
+
+
+class PolicyError(GridpactError):
+    """A policy or a rule raised an exception, or returned something unusable."""

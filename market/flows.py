@@ -23,7 +23,7 @@ def sharing_flows(net_kw: Floats) -> Flows:
     """Match surpluses with shortages in each interval of `net_kw` (n, T).
 
     The smaller of the two totals is shared, and every member on the longer side takes part in
-    proportion to its size. Members are then paired off, largest first, which takes fewer edges
+    proportion to its size. Members are then paired off in their order, which takes fewer edges
     than there are members. Other pairings would cost the same.
     """
     matches = [_match(column) for column in net_kw.T]
@@ -33,10 +33,9 @@ def sharing_flows(net_kw: Floats) -> Flows:
 
 
 def _match(net_kw: Floats) -> tuple[Ints, Ints, Floats]:
-    order = np.argsort(-np.abs(net_kw), kind="stable")
-    senders, receivers = order[net_kw[order] < -_NOISE_KW], order[net_kw[order] > _NOISE_KW]
+    senders, receivers = np.flatnonzero(net_kw < -_NOISE_KW), np.flatnonzero(net_kw > _NOISE_KW)
     if not len(senders) or not len(receivers):
-        return order[:0], order[:0], np.zeros(0)
+        return senders[:0], receivers[:0], np.zeros(0)
     sent, received = np.cumsum(-net_kw[senders]), np.cumsum(net_kw[receivers])
     shared = min(sent[-1], received[-1])
     # Lay both sides along [0, 1]. Each stretch between two cuts is one edge.

@@ -40,12 +40,12 @@ class Follower(ABC):
                     prices[index] = schedule.internal_price
         return Costs(values, prices)
 
-    def alone(self, members: Members, tariff: Tariff) -> Decisions:
-        """What each member does behind a meter of its own."""
+    def alone(self, members: Members, tariff: Tariff) -> tuple[Decisions, int]:
+        """What each member does behind a meter of its own, and how many fell back."""
         decisions = Decisions(*np.zeros((3, len(members), members.intervals)))
         for k in range(len(members)):
             decisions.put([k], self.schedule(members.take([k]), tariff).decisions)
-        return decisions
+        return decisions, 0
 
 
 class Conic(Follower):
@@ -89,11 +89,11 @@ class PriceClearing(Follower):
             values[index], prices[index] = schedule.cost, schedule.internal_price
         return Costs(values, prices, len(stalled))
 
-    def alone(self, members: Members, tariff: Tariff) -> Decisions:
+    def alone(self, members: Members, tariff: Tariff) -> tuple[Decisions, int]:
         decisions, stalled = clear_alone(members, tariff)
         for k in stalled:
             decisions.put([k], _fall_back(members.take([k]), tariff).decisions)
-        return decisions
+        return decisions, len(stalled)
 
 
 def optimal_follower(sharing: Sharing, conic: bool, initial_price: Floats) -> Follower:

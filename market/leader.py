@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, Protocol
+from typing import Literal
 
 import numpy as np
 
@@ -15,17 +15,14 @@ REVENUE_BAND = 1e-3
 _SLACK = 1e-9
 
 
-class Response(Protocol):
+@dataclass(frozen=True)
+class Response:
     """All that the operator learns of a coalition."""
 
-    @property
-    def net_kw(self) -> Floats: ...
-    @property
-    def surplus_pv_kw(self) -> Floats: ...
-    @property
-    def cost(self) -> float: ...
-    @property
-    def slope(self) -> Floats | None: ...
+    net_kw: Floats
+    surplus_pv_kw: Floats
+    cost: float
+    slope: Floats | None
 
 
 @dataclass(frozen=True)
@@ -71,6 +68,10 @@ class Score:
     @property
     def feasible(self) -> bool:
         return self.breach == 0
+
+    @property
+    def served(self) -> bool:
+        return bool(self.limits[0] == 0)
 
     def beats(self, other: "Score | None") -> bool:
         """Feasible beats infeasible; then the higher objective, or the smaller breach, wins."""

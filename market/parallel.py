@@ -5,6 +5,7 @@ back in order.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import TypeVar
 
@@ -35,8 +36,13 @@ class Workers:
         self, function: Callable[[Job], Outcome], jobs: Iterable[Job], compiled: bool
     ) -> Iterator[Outcome]:
         if self.count == 1:
-            return map(function, jobs)
-        parallel = joblib.Parallel(
-            self.count, backend="threading" if compiled else "loky", return_as="generator"
-        )
-        return iter(parallel(joblib.delayed(function)(job) for job in jobs))
+            yield from map(function, jobs)
+        elif compiled:
+            threads = ThreadPoolExecutor(self.count)
+            try:
+                yield from threads.map(function, jobs)
+            finally:
+                threads.shutdown(cancel_futures=True)
+        else:
+            processes = joblib.Parallel(self.count, backend="loky", return_as="generator")
+            yield from processes(joblib.delayed(function)(job) for job in jobs)

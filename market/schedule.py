@@ -98,6 +98,11 @@ class Schedule:
         """The net load that the operator sees."""
         return self.total_kw + self.curtailed_kw
 
+    @property
+    def surplus_pv_kw(self) -> Floats:
+        """The part of the export that is PV, which the operator may spill."""
+        return np.clip(-self.meter_kw, 0.0, self.members.pv_total_kw - self.curtailed_kw)
+
     def slope(self) -> Floats | None:
         """The derivative (T, T) of `meter_kw` by the tariff's prices, if it is known.
 

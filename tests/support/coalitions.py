@@ -93,7 +93,9 @@ def random_coalition(
         "pv_subsidy": some(0, 0.1, 0),
     }
     initial = banded(0.21, 0.28, 0.5, intervals)
-    members = members_from(load_scale * base, pv_scale * pv, initial, 24 / intervals, **drawn | keys)
+    members = members_from(
+        load_scale * base, pv_scale * pv, initial, 24 / intervals, **drawn | keys
+    )
     price = banded(*rng.uniform(0.15, 0.6, 3), intervals)
     feed_in = price if feed_in_share is None else np.full(intervals, feed_in_share * price.min())
     return members, Tariff(price, feed_in)

@@ -1,0 +1,63 @@
+"""Calling users' code, so that whatever goes wrong is reported as theirs, with who and when."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from gridpact.agents.views import Plan
+from gridpact.market.arrays import Floats
+from gridpact.market.errors import GridpactError, PolicyError
+from gridpact.market.schedule import Decisions
+from gridpact.scenarios.plugins import describe
+
+Returned = TypeVar("Returned")
+
+
+@dataclass(frozen=True)
+class Guard:
+    """`who` reads as in "Policy 'Idle' of member 'h1' on 2025-06-02"."""
+
+    who: str
+
+    def call(self, method: Callable[[Any], Returned], argument: object) -> Returned:
+        try:
+            return method(argument)
+        except GridpactError:
+            raise
+        except (Exception, SystemExit) as error:
+            text = str(error)
+            wrote = any(s in text for s in ("read-only", "cannot assign to field", "no setter"))
+            remedy = "Its view is read-only, so work on a copy." if wrote else "Correct its code."
+            raise PolicyError(f"{self.who} raised {describe(error)}. {remedy}") from error
+
+    def numbers(self, value: Any, what: str, shape: tuple[int, ...]) -> Floats:
+        """`value` as finite numbers of `shape`. One number stands for all of them."""
+        try:
+            array = np.array(value, dtype=float)
+        except (TypeError, ValueError):
+            raise self.error(f"{what} that is not an array of numbers", "Return one") from None
+        if array.shape not in (shape, ()):
+            raise self.error(f"{what} of shape {array.shape}", f"Return the shape {shape}")
+        if not np.isfinite(array).all():
+            position = int(np.isfinite(array).argmin())
+            found = f"{what} with {array.flat[position]} at position {position}"
+            raise self.error(found.replace(" nan ", " NaN "), "Return finite numbers")
+        return array if array.shape else np.full(shape, array)
+
+    def rows(self, value: Any, what: str, width: int) -> Floats:
+        """`value` as one or more rows of `width` numbers."""
+        several = hasattr(value, "__len__") and len(value) and hasattr(value[0], "__len__")
+        return np.atleast_2d(
+            self.numbers(value, what, (len(value), width) if several else (width,))
+        )
+
+    def decisions(self, plan: object, shape: tuple[int, ...]) -> Decisions:
+        if not isinstance(plan, Plan):
+            raise self.error(type(plan).__name__, "Return a Plan")
+        parts = ("load_kw", "shift_kw", "battery_kw")
+        return Decisions(*(np.atleast_2d(self.numbers(getattr(plan, p), p, shape)) for p in parts))
+
+    def error(self, returned: str, remedy: str) -> PolicyError:
+        return PolicyError(f"{self.who} returned {returned}. {remedy}.")

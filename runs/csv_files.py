@@ -1,0 +1,56 @@
+"""The CSV form of result tables. Names stay text, for pandas and for spreadsheets."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+_TEXT_COLUMNS = ("name", "from", "to", "band", "members", "policy", "phase", "kind", "notes")
+_TIME_COLUMNS = ("time", "date")
+_FORMULA_STARTS = ("=", "+", "-", "@", "'")
+
+
+def as_text(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
+    return f"'{text}" if text.startswith(_FORMULA_STARTS) else text
+
+
+def append_csv(path: Path, table: pd.DataFrame) -> None:
+    """Add rows to `path`, under a header if the file is new."""
+    escaped = {
+        column: table[column].map({text: as_text(text) for text in table[column].unique()})
+        for column in table.columns.intersection(_TEXT_COLUMNS)
+    }
+    with path.open("a", encoding="utf-8", newline="") as file:
+        table.assign(**escaped).to_csv(
+            file, index=False, header=file.tell() == 0, lineterminator="\n"
+        )
+
+
+def read_csv(path: Path, columns: list[str] | None = None) -> pd.DataFrame:
+    return _typed(pd.read_csv(path, usecols=columns, **_options(path)))
+
+
+def read_csv_in_parts(path: Path, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
+    """The same as `read_csv`, for a table that may not fit in memory."""
+    with pd.read_csv(path, usecols=columns, chunksize=20_000, **_options(path)) as parts:
+        yield from map(_typed, parts)
+
+
+def _options(path: Path) -> dict[str, Any]:
+    header = pd.read_csv(path, nrows=0).columns
+    return {
+        "dtype": dict.fromkeys(_TEXT_COLUMNS + _TIME_COLUMNS, str),
+        "keep_default_na": False,
+        "na_values": {column: [""] for column in header.difference(_TEXT_COLUMNS)},
+        "float_precision": "round_trip",
+    }
+
+
+def _typed(table: pd.DataFrame) -> pd.DataFrame:
+    for column in table.columns.intersection(_TEXT_COLUMNS):
+        table[column] = table[column].str.removeprefix("'")
+    for column in table.columns.intersection(_TIME_COLUMNS):
+        table[column] = pd.to_datetime(table[column], format="ISO8601")
+    return table

@@ -1,0 +1,165 @@
+"""What the terminal shows: progress on standard error, and the summary on standard output."""
+
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext
+
+from rich import box
+from rich import progress as bars
+from rich.console import Console
+from rich.table import Table
+
+from gridpact.market.jit import on_first_compile
+from gridpact.market.parallel import Progress
+from gridpact.runs.result import Result
+
+_MOST_ROWS = 20
+_QUIET_SECONDS = 15
+_FIGURES = {
+    "bill": "Members' bill",
+    "coalition_cost": "Members' cost, with wear and discomfort",
+    "energy_kwh": "Energy consumed (kWh)",
+    "operator_profit": "Operator's profit",
+    "peak_valley_kw": "Peak minus valley (kW)",
+}
+
+
+def console(stderr: bool = False) -> Console:
+    """Names are printed as typed, and sentences are left for the terminal to wrap."""
+    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+@contextmanager
+def showing_progress() -> Iterator[Progress]:
+    """Draw a bar for each task, or print a line now and then where there is no terminal."""
+    errors = console(stderr=True)
+    columns = (
+        bars.TextColumn("{task.description}", markup=False),
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TimeRemainingColumn(),
+    )
+    display = bars.Progress(
+        *columns, console=errors, transient=True, disable=not errors.is_terminal
+    )
+    tasks: dict[str, bars.TaskID] = {}
+    printed = time.monotonic()
+
+    def show(task: str, done: int, total: int | None) -> None:
+        nonlocal printed
+        if not errors.is_terminal and (
+            task not in tasks or time.monotonic() > printed + _QUIET_SECONDS
+        ):
+            printed = time.monotonic()
+            errors.print(f"{task}: {done:,} of {total:,}" if total else f"{task}...")
+        if task not in tasks:
+            tasks[task] = display.add_task(task, total=total)
+        display.update(tasks[task], completed=done, total=total)
+
+    def announce() -> None:
+        errors.print("Compiling the fast path. This takes about 20 seconds, and is then cached.")
+
+    with on_first_compile(announce), display if errors.is_terminal else nullcontext():
+        yield show
+
+
+def print_summary(result: Result) -> None:
+    out, summary = console(), result.summary
+    out.print(_headline(result), style="bold" if result.converged else "bold red")
+    if summary["description"]:
+        out.print(summary["description"])
+    for table in (_prices(result), _before_and_after(result), _split(result)):
+        out.print()
+        out.print(table, soft_wrap=False)
+    out.print()
+    out.print(_rationality(result))
+    for note in result.notes:
+        out.print(f"Note: {note}")
+
+
+def _headline(result: Result) -> str:
+    summary = result.summary
+    days = f"{summary['days']} days from " if summary["days"] > 1 else ""
+    start = f"{summary['name']}: {summary['members']:,} members, {days}{summary['start']}."
+    if summary["operator_policy"] == "fixed" and result.converged:
+        return f"{start} The tariff is fixed, so the operator made no search."
+    state = "Converged" if result.converged else "DID NOT CONVERGE"
+    return (
+        f"{start} {state} in {summary['rounds']:,} rounds and {summary['tariffs_tried']:,} tariffs "
+        f"(policy {summary['operator_policy']}, guarantee {summary['guarantee']})."
+    )
+
+
+def _table(first: str, *others: str) -> Table:
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    table.add_column(first, overflow="fold")
+    for name in others:
+        table.add_column(name, justify="right", no_wrap=True)
+    return table
+
+
+def _prices(result: Result) -> Table:
+    summary = result.summary
+    before, after = summary["baseline"]["prices"], summary["equilibrium"]["prices"]
+    unit = f"{summary['currency']}/kWh" if summary["currency"] else "per kWh"
+    table = _table(f"Price ({unit})", "Before", "After" if summary["days"] == 1 else "Last day")
+    for band, price in before.items():
+        if band in after:
+            table.add_row(band, f"{price:.4f}", f"{after[band]:.4f}")
+        else:  # a price for every interval
+            last_day = result.dispatch.tail(len(after))
+            own = last_day["price"][last_day["band"] == band]
+            table.add_row(band, f"{price:.4f}", f"{own.min():.4f} to {own.max():.4f}")
+    return table
+
+
+def _before_and_after(result: Result) -> Table:
+    summary = result.summary
+    table = _table(_money("Totals", result), "Before", "After", "After, alone")
+    for key, label in _FIGURES.items():
+        values = [summary[block][key] for block in ("baseline", "equilibrium", "alone")]
+        table.add_row(label, *("not served" if v is None else _number(v) for v in values))
+    return table
+
+
+def _split(result: Result) -> Table:
+    members = result.members
+    columns = {"cost_alone": "Cost alone", "cost_allocated": "Cost shared", "saving": "Saves"}
+    if members["std_error"].any():
+        columns["std_error"] = "± error"
+    columns["payment"] = "Pays"
+    largest = members["saving"].abs().max()
+    digits = 2 if not 1e-4 < largest < 0.5 else 2 - math.floor(math.log10(largest))
+    table = _table(_money("Member", result), *columns.values())
+    rows = members.set_index("name")[list(columns)]
+    if len(members) > _MOST_ROWS:
+        ranked = rows.sort_values("saving")
+        rows = ranked.iloc[[0, len(ranked) // 2, -1]]
+        kinds = ("least", "median", "most")
+        rows.index = [
+            f"{name} (saves {kind})" for name, kind in zip(rows.index, kinds, strict=True)
+        ]
+    for name, values in rows.iterrows():
+        table.add_row(str(name), *(_number(value, digits) for value in values))
+    totals = ["" if key == "std_error" else _number(members[key].sum(), digits) for key in columns]
+    table.add_row(f"All {len(members):,}", *totals, style="bold")
+    return table
+
+
+def _rationality(result: Result) -> str:
+    split = result.summary["allocation"]
+    overall = "costs no more" if split["overall_rational"] else "COSTS MORE"
+    each = "no member is" if split["individually_rational"] else "SOME MEMBERS ARE"
+    return (
+        f"Split by {split['rule']}. The coalition {overall} than its members alone, "
+        f"and {each} worse off in it."
+    )
+
+
+def _money(title: str, result: Result) -> str:
+    return f"{title} ({currency})" if (currency := result.summary["currency"]) else title
+
+
+def _number(value: float, digits: int = 2) -> str:
+    return f"{value:z,.{digits}f}"

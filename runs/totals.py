@@ -1,0 +1,117 @@
+"""The files that sum up a whole run. They are worked out from its daily tables alone."""
+
+import platform
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+from xml.sax.saxutils import quoteattr
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from gridpact.agents.catalogue import label_of
+from gridpact.runs.csv_files import read_csv, read_csv_in_parts
+from gridpact.runs.figures import CASES, NOTE_SEPARATOR, run_totals
+from gridpact.runs.folder import FORMAT_VERSION
+from gridpact.scenarios.saving import unsaved_classes
+from gridpact.scenarios.scenario import Scenario
+
+_LIBRARIES = ("gridpact", "numpy", "scipy", "pandas", "numba", "mesa", "piqp", "cvxpy", "ecos")
+_MOST_DAY_NOTES = 20
+
+
+def member_totals(folder: Path, scenario: Scenario) -> pd.DataFrame:
+    names = pd.Index(scenario.member_names, name="name")
+    totals: Any = 0
+    for part in read_csv_in_parts(folder / "member_days.csv"):
+        part["std_error"] **= 2  # each day's estimate is drawn independently
+        totals += part.groupby("name").sum(numeric_only=True).reindex(names, fill_value=0)
+    totals["std_error"] **= 0.5
+    for key in ("pv_kw", "battery_kw", "battery_kwh"):
+        totals[key] = scenario.roster.keys[key]
+    return totals.reset_index()
+
+
+def write_graph(folder: Path, scenario: Scenario) -> None:
+    """Write `flows.graphml` edge by edge: a season of thousands is too large to build first."""
+    names = pd.Index(scenario.member_names)
+    kwh = sparse.csr_array((len(names), len(names)))
+    for part in read_csv_in_parts(folder / "flows.csv", ["from", "to", "kw"]):
+        ends = (names.get_indexer(part["from"]), names.get_indexer(part["to"]))
+        energy = scenario.timeline.step_h * part["kw"].to_numpy(float)
+        kwh += sparse.csr_array((energy, ends), shape=kwh.shape)
+    edges, ids = kwh.tocoo(), [quoteattr(name) for name in names]
+    with (folder / "flows.graphml").open("w", encoding="utf-8") as file:
+        file.write(
+            '<?xml version="1.0" encoding="utf-8"?>\n'
+            '<graphml xmlns="http://graphml.graphdrawing.org/xmlns">\n'
+            '<key id="kwh" for="edge" attr.name="kwh" attr.type="double"/>\n'
+            '<graph edgedefault="directed">\n'
+        )
+        file.writelines(f"<node id={name}/>\n" for name in ids)
+        file.writelines(
+            f'<edge source={ids[i]} target={ids[j]}><data key="kwh">{value}</data></edge>\n'
+            for i, j, value in zip(edges.row, edges.col, edges.data, strict=True)
+        )
+        file.write("</graph>\n</graphml>\n")
+
+
+def summarise(folder: Path, scenario: Scenario) -> dict[str, Any]:
+    days, settings = read_csv(folder / "days.csv"), scenario.settings
+    last = days.iloc[-1].filter(regex="^price_").dropna()
+    chosen = {column.removeprefix("price_"): float(price) for column, price in last.items()}
+    initial = {band.name: band.price for band in settings.tariff.bands}
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "name": scenario.name,
+        "description": settings.description,
+        "currency": settings.currency,
+        "seed": settings.seed,
+        "members": len(scenario.member_names),
+        "start": scenario.timeline.start.isoformat(),
+        "days": len(days),
+        "step_minutes": scenario.timeline.step_minutes,
+        "operator_policy": label_of(settings.operator.policy),
+        "coordinator_policy": label_of(settings.coordinator.policy),
+        "guarantee": settings.operator.guarantee,
+        "converged": bool(days["converged"].all()),
+    }
+    for count in ("rounds", "tariffs_tried", "coalitions_solved", "fallbacks", "cuts"):
+        summary[count] = int(days[count].sum())
+    for block, prefix in CASES.items():
+        prices = initial if block == "baseline" else chosen
+        summary[block] = {"prices": prices} | run_totals(days, prefix)
+    summary["allocation"] = {
+        "rule": label_of(settings.allocation.rule),
+        "saving": float(days["saving"].sum()),
+        "overall_rational": bool(days["overall_rational"].all()),
+        "individually_rational": bool(days["individually_rational"].all()),
+    }
+    summary["notes"] = _notes(scenario, days)
+    summary["versions"] = {"python": platform.python_version()} | {
+        n: version(n) for n in _LIBRARIES
+    }
+    return summary
+
+
+def _notes(scenario: Scenario, days: pd.DataFrame) -> list[str]:
+    notes = list(scenario.notes)
+    notes += [
+        f"{name} was passed from Python, so this folder does not hold its code."
+        for name in unsaved_classes(scenario)
+    ]
+    dates: dict[str, list[str]] = {}
+    for date, text in zip(days["date"], days["notes"], strict=True):
+        for note in filter(None, text.split(NOTE_SEPARATOR)):
+            dates.setdefault(note, []).append(f"{date:%Y-%m-%d}")
+    for note, when in list(dates.items())[:_MOST_DAY_NOTES]:
+        prefix = f"{when[0]}: " if len(when) == 1 else f"{len(when)} days from {when[0]}: "
+        notes.append(note if len(days) == 1 else prefix + note)
+    if len(dates) > _MOST_DAY_NOTES:
+        notes.append(f"days.csv holds {len(dates) - _MOST_DAY_NOTES} more notes.")
+    if fallbacks := int(days["fallbacks"].sum()):
+        notes.append(f"{fallbacks} coalitions stalled on the fast path and were solved by cvxpy.")
+    if cuts := int(np.sum(days["cuts"])):
+        notes.append(f"Plans were cut to what load and battery allow in {cuts} intervals.")
+    return notes

@@ -1,0 +1,82 @@
+"""Setting a scenario's keys from outside its file."""
+
+import copy
+import tomllib
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from gridpact.market.errors import InputError
+from gridpact.scenarios.problems import suggest
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """Split KEY=VALUE, where VALUE is TOML or a bare word."""
+    key, equals, value = text.partition("=")
+    if not equals or not key.strip():
+        raise InputError(f"--set {text!r} is not KEY=VALUE. Write, for example, --set seed=2.")
+    return key.strip(), parse_value(value)
+
+
+def parse_value(text: str) -> Any:
+    text = text.strip()
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        if text[:1] in ("[", "{", '"', "'"):
+            raise InputError(
+                f"The value {text} is not valid TOML. Close its brackets and quote its text, as "
+                'in ["08:00-16:00"] or {file = "prices.csv"}.'
+            ) from None
+        return text
+
+
+def apply_overrides(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
+    """A copy of `document` with each dotted key set, or removed where its value is None.
+
+    An entry of a list is picked by its `name` or by its position from 0.
+    """
+    document = copy.deepcopy(dict(document))
+    for key, value in overrides.items():
+        *path, last = key.split(".")
+        holder: Any = document
+        for depth, part in enumerate(path):
+            if isinstance(holder, list):
+                holder = holder[_position(holder, part, key, document)]
+            else:
+                empty: Any = [] if (depth, part) in ((0, "members"), (1, "generators")) else {}
+                holder = holder.setdefault(part, empty)
+            if not isinstance(holder, dict | list):
+                place = ".".join(path[: depth + 1])
+                raise InputError(f"Cannot set {key}: {place} is one value. Set {place} itself.")
+        slot = _position(holder, last, key, document) if isinstance(holder, list) else last
+        if value is not None:
+            holder[slot] = _plain(value)
+        elif isinstance(holder, list) or slot in holder:
+            del holder[slot]
+    return document
+
+
+def _position(entries: list[Any], part: str, key: str, document: Mapping[str, Any]) -> int:
+    names = [str(entry.get("name")) if isinstance(entry, dict) else "" for entry in entries]
+    if part in names:
+        return names.index(part)
+    if entries is document.get("members") and "members" in document.get("profiles", {}):
+        entries.append({"name": part})  # it joins the table's row of that name
+        return len(entries) - 1
+    if part.isdecimal() and int(part) < len(entries):
+        return int(part)
+    hint = suggest(part, names) if any(names) else f"The list has {len(entries)} entries."
+    raise InputError(f"Cannot set {key}: the scenario lists no {part!r} there. {hint}")
+
+
+def _plain(value: Any) -> Any:
+    """Copy a value, with NumPy's numbers and arrays as Python's."""
+    if isinstance(value, np.generic | np.ndarray):
+        return value.tolist()
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    return value

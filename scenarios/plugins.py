@@ -1,0 +1,70 @@
+"""Finding the class that a scenario names as "file.py:Class" or "package.module:Class"."""
+
+import hashlib
+import importlib
+import sys
+import traceback
+from functools import reduce
+from types import ModuleType
+from typing import Any
+
+import cloudpickle
+
+from gridpact.market.errors import InputError
+from gridpact.scenarios.inputs import Inputs, Source
+from gridpact.scenarios.problems import suggest
+
+
+def python_file(name: object) -> str | None:
+    """The file in "file.py:Class", or None for any other way of naming a class."""
+    path = name.rpartition(":")[0] if isinstance(name, str) else ""
+    return path if path.endswith(".py") else None
+
+
+def find_class(name: str, key: str, inputs: Inputs) -> Any:
+    """Import what `name` points to. This runs the user's code."""
+    place, _, attribute = name.rpartition(":")
+    try:
+        module = (
+            _run(inputs.get(place, key)) if python_file(name) else importlib.import_module(place)
+        )
+    except InputError:
+        raise
+    except (Exception, SystemExit) as error:
+        raise InputError(
+            f"{key} = {name!r} could not be loaded: {describe(error)}. Correct the name or the code."
+        ) from error
+    try:
+        return reduce(getattr, attribute.split("."), module)
+    except AttributeError:
+        classes = [item for item, value in vars(module).items() if isinstance(value, type)]
+        hint = suggest(attribute, classes) if classes else "It defines no class."
+        raise InputError(f"{key}: {place} has no class {attribute!r}. {hint}") from None
+
+
+def describe(error: BaseException) -> str:
+    """An exception from a user's code, with the line of theirs that it came from."""
+    text = f"{type(error).__name__}: {error}".rstrip(": .")
+    frames = [
+        frame
+        for frame, _ in traceback.walk_tb(error.__traceback__)
+        if not frame.f_globals.get("__name__", "").startswith(("gridpact.", "importlib"))
+        and "-packages" not in frame.f_code.co_filename
+    ]
+    lines = dict(traceback.walk_tb(error.__traceback__))
+    return f"{text} ({frames[0].f_code.co_filename}, line {lines[frames[0]]})" if frames else text
+
+
+def _run(source: Source) -> ModuleType:
+    """Run a file once for each content, under a name that can shadow no other module."""
+    name = f"gridpact_user_{hashlib.sha256(source.data).hexdigest()[:16]}"
+    if name not in sys.modules:
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = source.label
+        try:
+            exec(compile(source.text(), source.label, "exec"), vars(module))
+        except BaseException:
+            del sys.modules[name]
+            raise
+        cloudpickle.register_pickle_by_value(module)  # workers need not have the file
+    return sys.modules[name]

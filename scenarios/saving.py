@@ -1,0 +1,47 @@
+"""Writing a scenario, with its files, so that it runs again from that folder alone."""
+
+import datetime as dt
+from collections.abc import Mapping
+from typing import Any
+
+import tomli_w
+from pydantic import BaseModel
+
+from gridpact.scenarios.fields import File
+from gridpact.scenarios.plugins import python_file
+from gridpact.scenarios.scenario import Scenario
+
+
+def scenario_files(scenario: Scenario) -> dict[str, bytes]:
+    """The content of `scenario.toml` and of each input, by path within the folder."""
+    stored = scenario.inputs.stored_names()
+    document = _plain(scenario.settings, stored)
+    document.setdefault("time", {})["start"] = scenario.timeline.start
+    files = {stored[name]: source.data for name, source in scenario.inputs.sources.items()}
+    return {"scenario.toml": tomli_w.dumps(document).encode(), **files}
+
+
+def unsaved_classes(scenario: Scenario) -> list[str]:
+    """The classes that were passed from Python, whose code a result folder cannot hold."""
+    return [_class_name(name) for name in scenario.class_names() if isinstance(name, type)]
+
+
+def _class_name(value: type) -> str:
+    return f"{value.__module__}:{value.__qualname__}"
+
+
+def _plain(value: Any, stored: Mapping[str, str]) -> Any:
+    if isinstance(value, BaseModel):
+        given = [key for key in type(value).model_fields if key in value.model_fields_set]
+        value = {key: getattr(value, key) for key in given}
+    if isinstance(value, Mapping):
+        return {key: _plain(item, stored) for key, item in value.items() if item is not None}
+    if isinstance(value, list):
+        return [_plain(item, stored) for item in value]
+    if isinstance(value, File):
+        return stored.get(value.path, value.path)
+    if isinstance(value, type):
+        return _class_name(value)
+    if (file := python_file(value)) in stored:
+        return stored[str(file)] + value.removeprefix(file)
+    return value if isinstance(value, str | int | float | dt.date) else repr(value)
