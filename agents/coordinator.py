@@ -1,6 +1,6 @@
 """The follower: it answers each tariff with its coalition's joint schedule."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -41,7 +41,7 @@ class Coordinator(mesa.Agent):
         self.members = list(members)
         self._limits = day.members.take([member.position for member in members])
         self._posted = np.flatnonzero([not is_optimal(member.policy) for member in members])
-        self._minds_price = any(members[k].policy.uses_price for k in self._posted)
+        self._minds_price = any(members[k].policy.uses_price for k in self._posted.tolist())
         self._standing: Lineup | None = None
         initial = day.terms.tariff(day.terms.pricing.initial).price
         conic = setup.settings.coordinator.solver == "conic"
@@ -55,6 +55,7 @@ class Coordinator(mesa.Agent):
         tariffs = [Tariff(price, message.feed_in) for price in message.prices]
         answer = partial(self._answer, message.wants_slope)
         alone = self.model.post.traced or self._minds_price or not self.follower.compiled
+        answers: Iterable[tuple[NetLoad, int]]
         if alone or self._limits.demand.size < _WORTH_THREADS or self._standing is None:
             answers = map(answer, tariffs)
         else:
@@ -79,12 +80,14 @@ class Coordinator(mesa.Agent):
         cuts[self._posted] = self._cut(PriceSignal(tariff.price, tariff.feed_in, False))[1]
         return cuts
 
-    def _answer(self, wants_slope: bool, tariff: Tariff) -> tuple[NetLoad, bool]:
+    def _answer(self, wants_slope: bool, tariff: Tariff) -> tuple[NetLoad, int]:
         _, schedule = self.schedule(tariff)
         # A member who plans on the posted tariff moves with it in a way that nobody can derive.
-        slope = schedule.slope() if wants_slope and not self._minds_price else None
-        reply = NetLoad(schedule.meter_kw, schedule.cost, schedule.surplus_pv_kw, slope)
-        return reply, schedule.fell_back
+        slopes = schedule.slopes if wants_slope and not self._minds_price else None
+        meters = schedule.meter_kw
+        net_kw, import_kw = meters.sum(axis=0), np.maximum(meters, 0).sum(axis=0)
+        reply = NetLoad(net_kw, schedule.cost, import_kw, schedule.surplus_pv_kw, slopes)
+        return reply, schedule.fallbacks
 
     def _line_up(self, tariff: Tariff) -> Lineup:
         signal = PriceSignal(tariff.price, tariff.feed_in, internal=False)

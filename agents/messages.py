@@ -47,15 +47,17 @@ class PriceSignal(Message):
 class NetLoad(Message):
     """The reply to one price or tariff.
 
-    From a coordinator, `cost` is the coalition's whole cost, `surplus_pv_kw` is the part of its
-    export that is PV, and `slope` (T, T) is the derivative of `net_kw` by the prices. From a
-    prosumer, `cost` leaves out the bill, and `detail` holds its plan and that plan's slope.
+    From a coordinator, `cost` is its members' whole cost, `import_kw` is what their meters take
+    in, `surplus_pv_kw` is the part of their export that is PV, and `slopes` (2, T, T) holds the
+    derivatives of import and of export by the prices. From a prosumer, `cost` leaves out the
+    bill, and `detail` holds its plan and that plan's slope.
     """
 
     net_kw: Floats
     cost: float
+    import_kw: Floats | None = None
     surplus_pv_kw: Floats | None = None
-    slope: Floats | None = None
+    slopes: Floats | None = None
     detail: Records | None = None
 
 

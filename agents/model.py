@@ -84,21 +84,14 @@ class Microgrid(mesa.Model):
         day, operator, coordinator = self.day, self.operator, self.coordinator
         prices, initial = operator.leading.prices, day.terms.pricing.initial
         count, tariff = len(day.members), day.terms.tariff(prices)
-        one_meter = np.zeros(count, np.int64)
 
         lineup, schedule = coordinator.schedule(tariff)
-        equilibrium = Case(
-            prices, day.members, lineup.restored(schedule.decisions), one_meter, operator.leader
-        )
+        equilibrium = Case(prices, lineup.restored(schedule), operator.leader)
         require_served(day, equilibrium, operator.policy.searches, self.setup.label)
         before, first = coordinator.schedule(day.terms.tariff(initial))
-        baseline = Case(
-            initial, day.members, before.restored(first.decisions), one_meter, operator.leader
-        )
+        baseline = Case(initial, before.restored(first), operator.leader)
         game = CostGame(coordinator.follower, schedule, self.workers, self.progress, self.tally)
-        alone = Case(
-            prices, day.members, lineup.restored(game.alone), np.arange(count), operator.leader
-        )
+        alone = Case(prices, lineup.restored(game.alone), operator.leader)
         allocated = self.rule.split(game)
         shares = Shares(game.cost_alone, allocated, allocated - schedule.own_cost, np.zeros(count))
         notes = list(operator.notes)
@@ -115,7 +108,7 @@ class Microgrid(mesa.Model):
             baseline,
             alone,
             shares,
-            levels(day.members, equilibrium.decisions.battery_kw),
+            levels(day.members, equilibrium.schedule.decisions.battery_kw),
             schedule.internal_price,
             coordinator.cuts(tariff),
             game.every_cost if game.knows_every_cost else None,

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import mesa
-import numpy as np
 
 from gridpact.agents.guard import Guard
 from gridpact.agents.messages import Message, NetLoad, Party, TariffOffer
@@ -84,10 +83,7 @@ class Operator(mesa.Agent):
         message = TariffOffer(offer[:, self.terms.pricing.slot], self.terms.feed_in, wants_slope)
         self._inbox = []
         self.model.post.send(self, self.model.coordinator, message)
-        return [
-            Response(reply.net_kw, reply.surplus_pv_kw, reply.cost, reply.slope)
-            for reply in self._inbox
-        ]
+        return [_response(reply) for reply in self._inbox]
 
     def _play_day(self) -> Rounds[None]:
         scores = yield frozen([self.terms.pricing.initial])
@@ -105,7 +101,7 @@ class Operator(mesa.Agent):
     def _follow_policy(self, scores: Sequence[Score]) -> Rounds[bool]:
         """Make the policy's offers. Return whether it stopped of its own accord."""
         pricing, field = self.terms.pricing, self._field("offer")
-        bounds = [frozen(values) for values in (pricing.initial, pricing.low, pricing.high)]
+        initial, low, high = map(frozen, (pricing.initial, pricing.low, pricing.high))
         guard, day = self._guard(), self.model.day.index
         for count in range(MOST_ROUNDS):
             view = OperatorView(
@@ -113,7 +109,9 @@ class Operator(mesa.Agent):
                 count,
                 pricing.names,
                 pricing.slot,
-                *bounds,
+                initial,
+                low,
+                high,
                 tuple(scores),
                 self._best,
                 field.rng,
@@ -148,3 +146,8 @@ class Operator(mesa.Agent):
 
     def _guard(self) -> Guard:
         return Guard(f"Policy {self.policy_name!r} of the operator on {self.model.day.date}")
+
+
+def _response(reply: NetLoad) -> Response:
+    assert reply.import_kw is not None and reply.surplus_pv_kw is not None
+    return Response(reply.net_kw, reply.import_kw, reply.surplus_pv_kw, reply.cost, reply.slopes)

@@ -5,62 +5,30 @@ from functools import cached_property
 
 import numpy as np
 
-from gridpact.market.arrays import Floats, Ints
+from gridpact.market.arrays import Floats
 from gridpact.market.dispatch import Dispatch
 from gridpact.market.errors import InfeasibleError
 from gridpact.market.leader import Leader
-from gridpact.market.members import Members
-from gridpact.market.schedule import Decisions, Tariff, own_costs
+from gridpact.market.schedule import Schedule
 from gridpact.scenarios.scenario import Day
 
 
 @dataclass(frozen=True)
 class Case:
-    """One way for the day to go: `decisions` under `prices`, with member k behind `meter[k]`."""
+    """One way for the day to go: everyone's `schedule` under the operator's `prices`."""
 
     prices: Floats
-    members: Members
-    decisions: Decisions
-    meter: Ints
+    schedule: Schedule
     leader: Leader
 
     @cached_property
-    def tariff(self) -> Tariff:
-        return self.leader.terms.tariff(self.prices)
-
-    @cached_property
-    def pv_kw(self) -> Floats:
-        """Each member's PV after curtailment, which falls on all behind a meter pro rata."""
-        pv = self.members.demand["pv_kw"]
-        total = self.by_meter(pv)
-        curtailed = self.tariff.curtailed(self.by_meter(self.decisions.draw_kw) - total, total)
-        return pv * (1 - curtailed / np.where(total > 0, total, 1.0))[self.meter]
-
-    @cached_property
     def net_kw(self) -> Floats:
-        return self.decisions.draw_kw - self.pv_kw
-
-    @cached_property
-    def meter_kw(self) -> Floats:
-        return self.by_meter(self.net_kw)
-
-    @cached_property
-    def bills(self) -> Floats:
-        return self.tariff.bill(self.meter_kw, self.members.step_h)
-
-    @cached_property
-    def own_cost(self) -> Floats:
-        return own_costs(self.members, self.decisions)
+        """The net load (T,) of all meters together."""
+        return self.schedule.meter_kw.sum(axis=0)
 
     @cached_property
     def dispatch(self) -> Dispatch:
-        surplus = np.clip(-self.meter_kw, 0.0, self.by_meter(self.pv_kw)).sum(axis=0)
-        return self.leader.dispatcher.serve(self.meter_kw.sum(axis=0), surplus)
-
-    def by_meter(self, values: Floats) -> Floats:
-        totals = np.zeros((self.meter.max() + 1, *values.shape[1:]))
-        np.add.at(totals, self.meter, values)
-        return totals
+        return self.leader.dispatcher.serve(self.net_kw, self.schedule.surplus_pv_kw)
 
 
 @dataclass(frozen=True)

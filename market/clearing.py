@@ -15,8 +15,9 @@ from gridpact.market.guess import Scratch, guess_price, guess_scratch
 from gridpact.market.jit import kernel
 from gridpact.market.members import Members
 from gridpact.market.newton import ASKING, CLEARED, Iterate, advance, new_iterate, restart
-from gridpact.market.replies import Replies, answer, empty_replies, sum_give
+from gridpact.market.replies import Replies, answer, empty_replies, reply_to
 from gridpact.market.schedule import Decisions, Schedule, Tariff
+from gridpact.market.slopes import EXPORT, add_slopes, new_slopes
 
 COST_ACCURACY = 4e-10
 """The certified gap, as a share of the money at stake, when only a cost is wanted."""
@@ -25,6 +26,7 @@ SCHEDULE_ACCURACY = 1e-12
 
 Ask = Callable[[Floats, Replies], None]
 """Fills in every member's reply to a price."""
+_NO_SLOPES = np.zeros((0, 0, 0))
 
 
 class _Work(NamedTuple):
@@ -33,56 +35,75 @@ class _Work(NamedTuple):
     scratch: Scratch
 
 
-def clear(members: Members, tariff: Tariff, ask: Ask | None = None) -> Schedule | None:
-    """The cheapest joint schedule, or None if the certificate was not reached.
+class _Found(NamedTuple):
+    """For each coalition: its cost, or NaN if it stalled, its internal price and its net load."""
 
-    Replies come from `ask` if it is given, and from one compiled batch otherwise.
+    costs: Floats
+    prices: Floats
+    total_kw: Floats
+
+
+def clear_apart(members: Members, tariff: Tariff, groups: Coalitions) -> tuple[Schedule, Ints]:
+    """The cheapest schedule with a meter for each of `groups`, which divide the members.
+
+    Also returns the groups that stalled, whose part of the schedule is not to be used.
     """
+    work, slopes = _new_work(members, tariff), new_slopes(members.intervals)
+    found = _clear_batch(members, groups, work, slopes)
+    meter = np.empty(len(members), np.int64)
+    meter[groups.positions] = np.repeat(np.arange(len(groups)), np.diff(groups.offsets))
+    schedule = _schedule(members, tariff, work.replies, meter, found, slopes)
+    return schedule, np.flatnonzero(np.isnan(found.costs))
+
+
+def clear_by_asking(members: Members, tariff: Tariff, ask: Ask) -> Schedule | None:
+    """The same for one meter, with each round of replies from `ask`. None if it stalled."""
     work, everyone = _new_work(members, tariff), np.arange(len(members))
     replies, iterate = work.replies, work.iterate
-    problem = (members.demand, members.devices, members.step_h, everyone, SCHEDULE_ACCURACY, work)
-    if ask is None:
-        status = _clear(*problem)
-    else:
-        _begin(*problem)
-        status = ASKING
-        while status == ASKING:
-            ask(iterate.price, replies)
-            status = advance(iterate, replies.rows, replies.own_cost, everyone, members.step_h)
+    _begin(members.demand, members.devices, members.step_h, everyone, SCHEDULE_ACCURACY, work)
+    status = ASKING
+    while status == ASKING:
+        ask(iterate.price, replies)
+        status = advance(iterate, replies.rows, replies.own_cost, everyone, members.step_h)
     if status != CLEARED:
         return None
-    return Schedule(
-        members,
-        tariff,
-        decisions_in(replies.rows),
-        replies.own_cost,
-        iterate.intervals["net_kw"],
-        iterate.price,
-        total_give(replies.rows),
-    )
+    slopes = new_slopes(members.intervals)
+    add_slopes(iterate, replies.rows, members.devices, everyone, slopes)
+    found = _Found(np.zeros(1), iterate.price[None], iterate.intervals["net_kw"][None])
+    return _schedule(members, tariff, replies, 0 * everyone, found, slopes)
 
 
 def clear_each(members: Members, tariff: Tariff, coalitions: Coalitions) -> tuple[Floats, Floats]:
     """Each coalition's cost (m,), NaN where it stalled, and its internal price (m, T)."""
-    return _clear_batch(members, coalitions, COST_ACCURACY, _new_work(members, tariff))
+    return _clear_batch(members, coalitions, _new_work(members, tariff), _NO_SLOPES)[:2]
 
 
-def clear_alone(members: Members, tariff: Tariff) -> tuple[Decisions, Ints]:
-    """What each member does behind a meter of its own, and the members that stalled."""
-    work = _new_work(members, tariff)
-    costs, _ = _clear_batch(members, Coalitions.singletons(len(members)), SCHEDULE_ACCURACY, work)
-    return decisions_in(work.replies.rows), np.flatnonzero(np.isnan(costs))
+def slopes_at(schedule: Schedule, internal_price: Floats) -> Floats:
+    """The slopes of a one-meter schedule that another solver found, from its internal price."""
+    members, tariff = schedule.members, schedule.tariff
+    iterate, slopes = new_iterate(tariff.floor, tariff.price), new_slopes(members.intervals)
+    iterate.price[:], iterate.intervals["net_kw"] = internal_price, schedule.total_kw[0]
+    rows = reply_to(members, internal_price).rows
+    add_slopes(iterate, rows, members.devices, np.arange(len(members)), slopes)
+    return _after_curtailment(slopes, tariff)
 
 
 def decisions_in(rows: Records) -> Decisions:
     return Decisions(rows["load_kw"], rows["shift_kw"], rows["battery_kw"])
 
 
-def total_give(rows: Records) -> Floats:
-    """−∂N/∂μ (T, T), summed over the replies `rows` (n, T)."""
-    give = np.empty((rows.shape[1], rows.shape[1]))
-    _fill_give(rows, np.arange(len(rows)), give)
-    return give
+def _schedule(
+    members: Members, tariff: Tariff, replies: Replies, meter: Ints, found: _Found, slopes: Floats
+) -> Schedule:
+    decisions, slopes = decisions_in(replies.rows), _after_curtailment(slopes, tariff)
+    return Schedule(
+        members, tariff, decisions, replies.own_cost, meter, found.total_kw, found.prices, slopes
+    )
+
+
+def _after_curtailment(slopes: Floats, tariff: Tariff) -> Floats:
+    slopes[EXPORT, tariff.feed_in < 0] = 0.0
+    return slopes[: EXPORT + 1]
 
 
 def _new_work(members: Members, tariff: Tariff) -> _Work:
@@ -93,22 +114,13 @@ def _new_work(members: Members, tariff: Tariff) -> _Work:
     )
 
 
-def _clear_batch(
-    members: Members, coalitions: Coalitions, accuracy: float, work: _Work
-) -> tuple[Floats, Floats]:
-    costs, prices = np.empty(len(coalitions)), np.empty((len(coalitions), members.intervals))
-    _clear_many(
-        members.demand,
-        members.devices,
-        members.step_h,
-        coalitions.positions,
-        coalitions.offsets,
-        accuracy,
-        work,
-        costs,
-        prices,
-    )
-    return costs, prices
+def _clear_batch(members: Members, coalitions: Coalitions, work: _Work, slopes: Floats) -> _Found:
+    shape = (len(coalitions), members.intervals)
+    found = _Found(np.empty(len(coalitions)), np.empty(shape), np.empty(shape))
+    demand, devices, step_h = members.demand, members.devices, members.step_h
+    positions, offsets = coalitions.positions, coalitions.offsets
+    _clear_many(demand, devices, step_h, positions, offsets, work, found, slopes)
+    return found
 
 
 @kernel
@@ -124,40 +136,29 @@ def _begin(
 
 
 @kernel
-def _clear(
-    demand: Records, devices: Records, step_h: float, chosen: Ints, accuracy: float, work: _Work
-) -> int:
-    _begin(demand, devices, step_h, chosen, accuracy, work)
-    status = ASKING
-    while status == ASKING:
-        answer(demand, devices, step_h, chosen, work.iterate.price, work.replies)
-        status = advance(work.iterate, work.replies.rows, work.replies.own_cost, chosen, step_h)
-    return status
-
-
-@kernel
 def _clear_many(
     demand: Records,
     devices: Records,
     step_h: float,
     positions: Ints,
     offsets: Ints,
-    accuracy: float,
     work: _Work,
-    costs: Floats,
-    prices: Floats,
+    found: _Found,
+    slopes: Floats,
 ) -> None:
-    for i in range(len(costs)):
+    """Fill in `found`. Unless `slopes` is empty, clear to a schedule's accuracy and add to it."""
+    iterate, replies = work.iterate, work.replies
+    accuracy = SCHEDULE_ACCURACY if len(slopes) else COST_ACCURACY
+    for i in range(len(found.costs)):
         chosen = positions[offsets[i] : offsets[i + 1]]
-        status = _clear(demand, devices, step_h, chosen, accuracy, work)
-        costs[i] = work.iterate.state[0].value if status == CLEARED else np.nan
-        for t in range(prices.shape[1]):
-            prices[i, t] = work.iterate.price[t]
-
-
-@kernel
-def _fill_give(rows: Records, chosen: Ints, give: Floats) -> None:
-    sum_give(rows, chosen, give)
-    for t in range(len(give)):
-        for u in range(t):
-            give[u, t] = give[t, u]
+        _begin(demand, devices, step_h, chosen, accuracy, work)
+        status = ASKING
+        while status == ASKING:
+            answer(demand, devices, step_h, chosen, iterate.price, replies)
+            status = advance(iterate, replies.rows, replies.own_cost, chosen, step_h)
+        found.costs[i] = iterate.state[0].value if status == CLEARED else np.nan
+        for t in range(len(iterate.price)):
+            found.prices[i, t] = iterate.price[t]
+            found.total_kw[i, t] = iterate.intervals[t].net_kw
+        if len(slopes) and status == CLEARED:
+            add_slopes(iterate, replies.rows, devices, chosen, slopes)

@@ -1,6 +1,6 @@
 """Batches of coalitions, as lists of their members' positions."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -37,6 +37,21 @@ class Coalitions:
         return Coalitions.from_table((masks[:, None] >> np.arange(count)) & 1 == 1)
 
     @staticmethod
+    def from_lists(groups: Sequence[Sequence[int] | Ints]) -> "Coalitions":
+        positions = np.concatenate([np.zeros(0), *groups]).astype(np.int64)
+        return Coalitions(positions, np.cumsum([0, *map(len, groups)]))
+
+    @staticmethod
+    def from_labels(labels: Ints) -> "Coalitions":
+        """The groups that divide the members. Member k is in group `labels[k]`, from 0."""
+        offsets = np.concatenate([[0], np.cumsum(np.bincount(labels))])
+        return Coalitions(np.argsort(labels, kind="stable"), offsets)
+
+    @staticmethod
+    def whole(count: int) -> "Coalitions":
+        return Coalitions(np.arange(count), np.array([0, count]))
+
+    @staticmethod
     def singletons(count: int) -> "Coalitions":
         return Coalitions(np.arange(count), np.arange(count + 1))
 
@@ -48,3 +63,4 @@ class Costs:
     values: Floats
     prices: Floats
     fallbacks: int = 0
+    unconverged: int = 0

@@ -5,6 +5,7 @@ interior-point solvers lose accuracy on measured homes otherwise.
 """
 
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
@@ -155,7 +156,8 @@ class ConicProblem:
         self._price.value, self._floor.value = tariff.price / unit, tariff.floor / unit
         solve_accurately(self._problem, len(self.model.members), once)
         price = np.clip(unit * self._balance.dual_value, tariff.floor, tariff.price)
-        return schedule_of(self.model.members, tariff, self.model.decisions(), price)
+        schedule = schedule_of(self.model.members, tariff, self.model.decisions())
+        return replace(schedule, internal_price=price[None])
 
 
 def solve_accurately(problem: Any, member_count: int, once: bool) -> None:

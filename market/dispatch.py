@@ -11,6 +11,9 @@ from scipy import sparse
 from gridpact.market.arrays import Floats
 from gridpact.market.errors import SolverError
 
+_ATTEMPTS = ((1e-10, False, 0.99), (1e-9, True, 0.9), (1e-8, True, 0.7), (1e-7, True, 0.8))
+"""PIQP's tolerance, whether it refines every step, and how near the boundary it may go."""
+
 
 @dataclass(frozen=True)
 class Generator:
@@ -67,7 +70,7 @@ class Dispatcher:
         self._programme = _Programme(supply) if supply.generators else None
 
     def serve(self, net_kw: Floats, surplus_pv_kw: Floats) -> Dispatch:
-        """Serve the coalition's `net_kw`, of which `surplus_pv_kw` is export that may be spilled."""
+        """Serve the coalition's `net_kw`, of which `surplus_pv_kw` may be spilled."""
         supply = self.supply
         load = net_kw + supply.customers_kw - supply.pv_kw
         spillable = surplus_pv_kw + supply.pv_kw
@@ -137,19 +140,27 @@ class _Programme:
         tops = np.vstack([self._most_kw * np.ones(self._size), trade, trade, spillable_kw])
         upper = np.append(tops.ravel() / unit_kw, np.full(2 * self._size, np.inf))
         self._solver.update(b=load_kw / unit_kw, x_u=upper)
-        status = self._solver.solve()
-        if status != piqp.PIQP_SOLVED:
-            raise SolverError(
-                f"The operator's dispatch was not solved ({status.name}). Check the units of "
-                "operator.generators against those of the profiles and prices."
-            )
-        result = self._solver.result
+        result = self._optimum()
         output = unit_kw * result.x[: self._most_kw.size * self._size].reshape(-1, self._size)
         output = np.where(output < self._least_kw + 2e-8 * unit_kw, self._least_kw, output)
         dual = -result.y
         strain = np.round(dual / self._penalty)
         marginal = np.where(strain == 0, self._unit_price * dual, strain * self._dearest)
         return np.minimum(output, self._most_kw), marginal, strain
+
+    def _optimum(self) -> Any:
+        """A load that sits exactly on a limit can defeat the tightest setting, so try others."""
+        settings = self._solver.settings
+        for tolerance, careful, boldness in _ATTEMPTS:
+            settings.eps_abs = settings.eps_duality_gap_abs = tolerance
+            settings.eps_rel = settings.eps_duality_gap_rel = tolerance / 10
+            settings.iterative_refinement_always_enabled, settings.tau = careful, boldness
+            if (status := self._solver.solve()) == piqp.PIQP_SOLVED:
+                return self._solver.result
+        raise SolverError(
+            f"The operator's dispatch was not solved ({status.name}). Check the units of "
+            "operator.generators against those of the profiles and prices."
+        )
 
     def _set_up(self, unit_kw: float) -> Any:
         supply, size = self._supply, self._size
@@ -172,8 +183,7 @@ class _Programme:
         lower = np.repeat(np.append(self._least_kw, others), size) / unit_kw
 
         solver = piqp.SparseSolver()
-        solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-10
-        solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-11
+        solver.settings.max_iter = 80
         solver.setup(
             sparse.diags(np.repeat(square, size) / self._unit_price, format="csc"),
             linear / self._unit_price,

@@ -8,11 +8,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridpact.market.arrays import Floats
-from gridpact.market.clearing import Ask, clear, clear_alone, clear_each, total_give
+from gridpact.market.clearing import Ask, clear_apart, clear_by_asking, clear_each, slopes_at
 from gridpact.market.coalitions import Coalitions, Costs
 from gridpact.market.members import Members
-from gridpact.market.replies import reply_to
-from gridpact.market.schedule import Decisions, Schedule, Sharing, Tariff
+from gridpact.market.schedule import Schedule, Sharing, Tariff, join_schedules
 
 if TYPE_CHECKING:
     from gridpact.market.conic import ConicProblem
@@ -23,29 +22,31 @@ class Follower(ABC):
 
     compiled = False
     """Whether the work is done in kernels, so that threads share it out and not processes."""
+    by_price = False
+    """Whether each member's schedule is its own reply to its coalition's one internal price."""
 
     @abstractmethod
     def schedule(self, members: Members, tariff: Tariff) -> Schedule:
         """What `members` do together."""
 
+    def apart(self, members: Members, tariff: Tariff, groups: Coalitions) -> Schedule:
+        """What they do when they are divided into `groups`, each on its own."""
+        parts = [self.schedule(members.take(chosen), tariff) for chosen in groups]
+        return join_schedules(members, groups, parts)
+
     def costs(self, members: Members, tariff: Tariff, coalitions: Coalitions) -> Costs:
         """The cost of each of `coalitions`."""
-        values = np.zeros(len(coalitions))
+        values, fallbacks, unconverged = np.zeros(len(coalitions)), 0, 0
         prices = np.full((len(coalitions), members.intervals), np.nan)
         for index, chosen in enumerate(coalitions):
             if len(chosen):
                 schedule = self.schedule(members.take(chosen), tariff)
                 values[index] = schedule.cost
+                fallbacks += schedule.fallbacks
+                unconverged += not schedule.converged
                 if schedule.internal_price is not None:
-                    prices[index] = schedule.internal_price
-        return Costs(values, prices)
-
-    def alone(self, members: Members, tariff: Tariff) -> tuple[Decisions, int]:
-        """What each member does behind a meter of its own, and how many fell back."""
-        decisions = Decisions(*np.zeros((3, len(members), members.intervals)))
-        for k in range(len(members)):
-            decisions.put([k], self.schedule(members.take([k]), tariff).decisions)
-        return decisions, 0
+                    prices[index] = schedule.internal_price[0]
+        return Costs(values, prices, fallbacks, unconverged)
 
 
 class Conic(Follower):
@@ -54,6 +55,7 @@ class Conic(Follower):
     def __init__(self, sharing: Sharing, unit_price: float) -> None:
         self._sharing, self._unit_price = sharing, unit_price
         self._built: ConicProblem | None = None
+        self.by_price = sharing.separable
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_built": None}
@@ -66,34 +68,34 @@ class Conic(Follower):
         if built is None or not again:
             built = self._built = ConicProblem(members, self._sharing, self._unit_price)
         schedule = built.solve(tariff, once=not again)
-        if self._sharing.separable and schedule.internal_price is not None:
+        if self.by_price and schedule.internal_price is not None:
             # The derivative only steers the operator's search; no reported figure rests on it.
-            rows = reply_to(members, schedule.internal_price).rows
-            return replace(schedule, give=total_give(rows))
+            return replace(schedule, slopes=slopes_at(schedule, schedule.internal_price[0]))
         return schedule
 
 
 class PriceClearing(Follower):
     """The optimum, by clearing an internal price. A clearing that stalls goes to cvxpy."""
 
-    compiled = True
+    compiled = by_price = True
 
     def schedule(self, members: Members, tariff: Tariff, ask: Ask | None = None) -> Schedule:
-        return clear(members, tariff, ask) or _fall_back(members, tariff)
+        if ask is not None:
+            return clear_by_asking(members, tariff, ask) or _fall_back(members, tariff)
+        schedule, stalled = clear_apart(members, tariff, Coalitions.whole(len(members)))
+        return _fall_back(members, tariff) if len(stalled) else schedule
+
+    def apart(self, members: Members, tariff: Tariff, groups: Coalitions) -> Schedule:
+        schedule, stalled = clear_apart(members, tariff, groups)
+        return super().apart(members, tariff, groups) if len(stalled) else schedule
 
     def costs(self, members: Members, tariff: Tariff, coalitions: Coalitions) -> Costs:
         values, prices = clear_each(members, tariff, coalitions)
-        stalled = np.flatnonzero(np.isnan(values))
+        stalled = np.flatnonzero(np.isnan(values)).tolist()
         for index in stalled:
             schedule = _fall_back(members.take(coalitions[index]), tariff)
             values[index], prices[index] = schedule.cost, schedule.internal_price
         return Costs(values, prices, len(stalled))
-
-    def alone(self, members: Members, tariff: Tariff) -> tuple[Decisions, int]:
-        decisions, stalled = clear_alone(members, tariff)
-        for k in stalled:
-            decisions.put([k], _fall_back(members.take([k]), tariff).decisions)
-        return decisions, len(stalled)
 
 
 def optimal_follower(sharing: Sharing, conic: bool, initial_price: Floats) -> Follower:
@@ -108,4 +110,4 @@ _ONE_AT_A_TIME = Lock()  # cvxpy numbers its objects from an unguarded counter
 def _fall_back(members: Members, tariff: Tariff) -> Schedule:
     with _ONE_AT_A_TIME:
         schedule = Conic(Sharing(), float(tariff.price.mean()) or 1.0).schedule(members, tariff)
-    return replace(schedule, fell_back=True)
+    return replace(schedule, fallbacks=1)

@@ -9,7 +9,7 @@ from gridpact.market.arrays import Floats
 from gridpact.market.coalitions import Coalitions, Costs
 from gridpact.market.follower import Follower
 from gridpact.market.parallel import Progress, Workers
-from gridpact.market.schedule import Decisions, Schedule, own_costs
+from gridpact.market.schedule import Schedule
 from gridpact.market.shapley import all_costs
 
 
@@ -44,15 +44,14 @@ class CostGame:
         return len(self.members)
 
     @cached_property
-    def alone(self) -> Decisions:
-        decisions, fallbacks = self.follower.alone(self.members, self.tariff)
-        self.tally.add(len(self), fallbacks)
-        return decisions
+    def alone(self) -> Schedule:
+        alone = self.follower.apart(self.members, self.tariff, Coalitions.singletons(len(self)))
+        self.tally.add(len(self), alone.fallbacks)
+        return alone
 
     @cached_property
     def cost_alone(self) -> Floats:
-        net_kw = self.alone.draw_kw - self.members.demand["pv_kw"]
-        return self.tariff.bill(net_kw, self.members.step_h) + own_costs(self.members, self.alone)
+        return self.alone.bills + self.alone.own_cost
 
     @cached_property
     def noise(self) -> float:

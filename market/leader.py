@@ -17,12 +17,17 @@ _SLACK = 1e-9
 
 @dataclass(frozen=True)
 class Response:
-    """All that the operator learns of a coalition."""
+    """All that the operator learns of the members, summed over their meters."""
 
     net_kw: Floats
+    import_kw: Floats
     surplus_pv_kw: Floats
     cost: float
-    slope: Floats | None
+    slopes: Floats | None  # (2, T, T): how import and export move with the prices
+
+    def bill(self, tariff: Tariff, step_h: float) -> float:
+        paid = tariff.price @ self.import_kw + tariff.floor @ (self.net_kw - self.import_kw)
+        return step_h * float(paid)
 
 
 @dataclass(frozen=True)
@@ -109,7 +114,7 @@ class Leader:
         self.terms = terms
         self.dispatcher = Dispatcher(terms.supply)
         initial, step_h = terms.tariff(terms.pricing.initial), terms.supply.step_h
-        self._bill = float(initial.bill(baseline.net_kw, step_h))
+        self._bill = baseline.bill(initial, step_h)
         self._cost = baseline.cost
         self._unit_price = float(initial.price.mean())
         self._unit_kw = float(np.abs(baseline.net_kw).mean()) or 1.0
@@ -120,7 +125,7 @@ class Leader:
         terms, net_kw = self.terms, response.net_kw
         tariff = terms.tariff(prices)
         dispatch = self.dispatcher.serve(net_kw, response.surplus_pv_kw)
-        bill = float(tariff.bill(net_kw, terms.supply.step_h))
+        bill = response.bill(tariff, terms.supply.step_h)
         profit = bill + terms.customer_revenue - dispatch.cost
         limits = np.concatenate(
             [
@@ -129,9 +134,9 @@ class Leader:
                 (self._floors(dispatch) - prices) / self._unit_price,
             ]
         )
-        slopes = (None, None)
-        if response.slope is not None:
-            slopes = self._slopes(tariff, response, response.slope, dispatch, limits)
+        slopes: tuple[Floats, Floats] | tuple[None, None] = (None, None)
+        if response.slopes is not None:
+            slopes = self._slopes(tariff, response, response.slopes, dispatch, limits)
         objective = profit - terms.peak_weight * float(np.ptp(dispatch.load_kw))
         return Score(
             prices,
@@ -170,7 +175,7 @@ class Leader:
             "welfare": [cost],
             "none": [],
         }[self.terms.guarantee]
-        return np.reshape(rows, (len(rows), *np.shape(bill))) / self.money
+        return np.array(rows).reshape(len(rows), *np.shape(bill)) / self.money
 
     def _floors(self, dispatch: Dispatch) -> Floats:
         """The highest cost of generation in each price's intervals. With none, far below."""
@@ -180,12 +185,13 @@ class Leader:
         return floors
 
     def _slopes(
-        self, tariff: Tariff, response: Response, slope: Floats, dispatch: Dispatch, limits: Floats
+        self, tariff: Tariff, response: Response, slopes: Floats, dispatch: Dispatch, limits: Floats
     ) -> tuple[Floats, Floats]:
         terms, net_kw, step_h = self.terms, response.net_kw, self.terms.supply.step_h
-        moves = slope @ terms.pricing.spread
-        cost = step_h * np.maximum(net_kw, 0) @ terms.pricing.spread
-        bill = cost + step_h * tariff.marginal(net_kw) @ moves
+        imports, exports = slopes @ terms.pricing.spread
+        moves = imports + exports
+        cost = step_h * response.import_kw @ terms.pricing.spread
+        bill = cost + step_h * (tariff.price @ imports + tariff.floor @ exports)
         # Where all of an export may be spilled, more of it costs nothing.
         spilled = (net_kw < 0) & (response.surplus_pv_kw >= -net_kw) & (dispatch.marginal_cost < 0)
         gradient = bill - step_h * np.where(spilled, 0.0, dispatch.marginal_cost) @ moves

@@ -25,21 +25,24 @@ DEMAND = np.dtype(
 """One member in one interval."""
 
 DEVICE = np.dtype(
-    float_fields(
-        "battery_kw",
-        "floor_kwh",
-        "capacity_kwh",
-        "start_kwh",
-        "end_kwh",  # the least that the day may end with
-        "charge_efficiency",
-        "discharge_efficiency",
-        "wear",
-        "wear_per_kwh",
-        "shift_cost",
-        "shift_share",
-        "fixed_cost",  # what no decision changes, for the whole day
-        "size_kwh",  # the energy that the member could move in a day; tolerances scale with it
-    )
+    [
+        *float_fields(
+            "battery_kw",
+            "floor_kwh",
+            "capacity_kwh",
+            "start_kwh",
+            "end_kwh",  # the least that the day may end with
+            "charge_efficiency",
+            "discharge_efficiency",
+            "wear",
+            "wear_per_kwh",
+            "shift_cost",
+            "shift_share",
+            "fixed_cost",  # what no decision changes, for the whole day
+            "size_kwh",  # the energy that the member could move in a day; tolerances scale with it
+        ),
+        ("id", "i8"),  # the member's position in the scenario, which it keeps in any group
+    ]
 )
 """One member for the whole day."""
 
@@ -63,6 +66,10 @@ class Members:
     def intervals(self) -> int:
         return int(self.demand.shape[1])
 
+    @property
+    def ids(self) -> Ints:
+        return self.devices["id"]
+
     @cached_property
     def pv_total_kw(self) -> Floats:
         return self.demand["pv_kw"].sum(axis=0)
@@ -72,14 +79,6 @@ class Members:
         rows = np.asarray(chosen, dtype=np.int64)
         return Members(self.demand[rows], self.devices[rows], self.step_h)
 
-    @staticmethod
-    def join(groups: Sequence["Members"]) -> "Members":
-        return Members(
-            np.concatenate([group.demand for group in groups]),
-            np.concatenate([group.devices for group in groups]),
-            groups[0].step_h,
-        )
-
 
 def build_members(
     base_kw: Floats,
@@ -87,10 +86,12 @@ def build_members(
     keys: Mapping[str, Floats],
     initial_price: Floats,
     step_h: float,
+    stored_kwh: Floats | None = None,
 ) -> Members:
     """Lay out members from their profiles (n, T) and their scenario keys (each of shape (n,)).
 
     NaN in `wear`, `elasticity` or `preference` stands for a key that was not given.
+    `stored_kwh` is what batteries hold from the day before.
     """
     demand = _build_demand(base_kw, pv_kw, keys, initial_price)
     devices = np.zeros(len(base_kw), DEVICE)
@@ -106,6 +107,11 @@ def build_members(
     devices["capacity_kwh"] = keys["battery_kwh"]
     devices["floor_kwh"] = keys["soc_min"] * keys["battery_kwh"]
     devices["start_kwh"] = devices["end_kwh"] = keys["soc_start"] * keys["battery_kwh"]
+    if stored_kwh is not None:
+        gain = step_h * base_kw.shape[1] * keys["battery_kw"] * keys["charge_efficiency"]
+        devices["start_kwh"] = np.clip(stored_kwh, devices["floor_kwh"], devices["capacity_kwh"])
+        devices["end_kwh"] = np.minimum(devices["end_kwh"], devices["start_kwh"] + gain)
+    devices["id"] = np.arange(len(devices))
     unit = wear_unit(keys["battery_kw"], initial_price)
     wear = np.where(np.isnan(keys["wear"]), DEFAULT_WEAR * unit, keys["wear"])
     devices["wear"] = np.maximum(wear, LEAST_WEAR * unit)

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gridpact.market.arrays import Floats, Ints, Record, Records, float_fields
+from gridpact.market.cholesky import factorise, solve_lower, solve_upper
 from gridpact.market.jit import kernel
 from gridpact.market.replies import sum_give
 
@@ -224,7 +225,9 @@ def _solve_free(iterate: Iterate) -> None:
         if intervals[t].move != 0:
             for i in range(count):
                 solution[i] -= iterate.give[max(t, free[i]), min(t, free[i])] * intervals[t].move
-    _solve_symmetric(iterate.factor, solution, count)
+    factorise(iterate.factor, count)
+    solve_lower(iterate.factor, solution, count)
+    solve_upper(iterate.factor, solution, count)
     for i in range(count):
         intervals[free[i]].move = solution[i]
 
@@ -249,30 +252,3 @@ def _switch_holds(iterate: Iterate) -> bool:
             if pull * now.held < 0:
                 now.held, changed = 0, True
     return changed
-
-
-@kernel
-def _solve_symmetric(matrix: Floats, vector: Floats, size: int) -> None:
-    """Solve a positive definite system by Cholesky, overwriting its lower triangle and `vector`.
-
-    Leading zeros of a row stay zero, and are skipped: batteries couple only nearby intervals.
-    """
-    for i in range(size):
-        lead = 0
-        while lead < i and matrix[i, lead] == 0:
-            lead += 1
-        pivot, value = matrix[i, i], vector[i]
-        for j in range(lead, i):
-            entry = matrix[i, j]
-            for k in range(lead, j):
-                entry -= matrix[i, k] * matrix[j, k]
-            entry *= matrix[j, j]
-            matrix[i, j] = entry
-            pivot -= entry * entry
-            value -= entry * vector[j]
-        matrix[i, i] = 1 / math.sqrt(pivot)
-        vector[i] = value * matrix[i, i]
-    for i in range(size - 1, -1, -1):
-        vector[i] *= matrix[i, i]
-        for j in range(i):
-            vector[j] -= matrix[i, j] * vector[i]

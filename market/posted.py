@@ -1,6 +1,6 @@
 """Plans that were made outside the optimiser: cutting them to size, and holding them fixed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -8,7 +8,7 @@ import numpy as np
 from gridpact.market.arrays import Floats, Ints, Record, Records
 from gridpact.market.jit import kernel
 from gridpact.market.members import DEMAND, DEVICE, Members
-from gridpact.market.schedule import Decisions, own_costs
+from gridpact.market.schedule import Decisions, Schedule, own_costs
 
 _NOTICED_KW = 1e-6
 
@@ -94,13 +94,15 @@ class Lineup:
         idle["charge_efficiency"] = idle["discharge_efficiency"] = 1.0
         idle["wear"] = idle["shift_cost"] = 1.0
         idle["fixed_cost"] = own_costs(own, self.plans)
-        idle["size_kwh"] = own.devices["size_kwh"]
+        idle["size_kwh"], idle["id"] = own.devices["size_kwh"], own.ids
         demand, devices = members.demand.copy(), members.devices.copy()
         demand[self.posted], devices[self.posted] = fixed, idle
         return Members(demand, devices, members.step_h)
 
-    def restored(self, decisions: Decisions) -> Decisions:
-        """Decisions of the `effective` members, with each fixed load told apart again."""
-        whole = Decisions(*np.array([decisions.load_kw, decisions.shift_kw, decisions.battery_kw]))
-        whole.put(self.posted, self.plans)
-        return whole
+    def restored(self, schedule: Schedule) -> Schedule:
+        """A schedule of the `effective` members, with each fixed load told apart again."""
+        if not len(self.posted):
+            return schedule
+        decisions = schedule.decisions.take(np.arange(len(self.members)))
+        decisions.put(self.posted, self.plans)
+        return replace(schedule, members=self.members, decisions=decisions)

@@ -1,6 +1,6 @@
 """A tariff, and what a coalition does under it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -56,10 +56,18 @@ class Decisions:
     shift_kw: Floats
     battery_kw: Floats
 
+    @staticmethod
+    def zeros(count: int, intervals: int) -> "Decisions":
+        return Decisions(*np.zeros((3, count, intervals)))
+
     @property
     def draw_kw(self) -> Floats:
         """Net load before PV."""
         return self.load_kw + self.shift_kw + self.battery_kw
+
+    def take(self, rows: Sequence[int] | Ints) -> "Decisions":
+        """Copy out the members at `rows`."""
+        return Decisions(self.load_kw[rows], self.shift_kw[rows], self.battery_kw[rows])
 
     def put(self, rows: Sequence[int] | Ints, source: "Decisions") -> None:
         """Overwrite the members at `rows` with the members of `source`."""
@@ -70,58 +78,91 @@ class Decisions:
 
 @dataclass(frozen=True)
 class Schedule:
-    """The decisions of members behind one meter, and what they cost."""
+    """The decisions of some members, and what they cost. Member k is behind meter `meter[k]`."""
 
     members: Members
     tariff: Tariff
     decisions: Decisions
     own_cost: Floats  # (n,)
-    total_kw: Floats  # (T,), the summed net load before any curtailment
-    internal_price: Floats | None = None  # μ, where there is one
-    give: Floats | None = None  # (T, T), −∂N/∂μ, where members answer to μ alone
-    fell_back: bool = False
+    meter: Ints  # (n,), numbered from 0
+    total_kw: Floats  # (meters, T), each meter's net load before any curtailment
+    internal_price: Floats | None = None  # (meters, T), μ where there is one
+    slopes: Floats | None = None  # (2, T, T), how total import and export move with the prices
+    fallbacks: int = 0  # meters that stalled on the fast path
+    converged: bool = True
 
-    @property
-    def bill(self) -> float:
-        return float(self.tariff.bill(self.total_kw, self.members.step_h))
+    @cached_property
+    def bills(self) -> Floats:
+        return self.tariff.bill(self.total_kw, self.members.step_h)
 
     @property
     def cost(self) -> float:
-        return self.bill + float(self.own_cost.sum())
+        return float(self.bills.sum() + self.own_cost.sum())
 
     @cached_property
-    def curtailed_kw(self) -> Floats:
-        return self.tariff.curtailed(self.total_kw, self.members.pv_total_kw)
-
-    @property
     def meter_kw(self) -> Floats:
-        """The net load that the operator sees."""
-        return self.total_kw + self.curtailed_kw
+        """The net load (meters, T) that the operator sees."""
+        return self.total_kw + self._curtailed_kw
 
     @property
     def surplus_pv_kw(self) -> Floats:
-        """The part of the export that is PV, which the operator may spill."""
-        return np.clip(-self.meter_kw, 0.0, self.members.pv_total_kw - self.curtailed_kw)
+        """The part (T,) of all export that is PV, which the operator may spill."""
+        return np.clip(-self.meter_kw, 0.0, self._sun_kw - self._curtailed_kw).sum(axis=0)
 
-    def slope(self) -> Floats | None:
-        """The derivative (T, T) of `meter_kw` by the tariff's prices, if it is known.
+    @cached_property
+    def pv_kw(self) -> Floats:
+        """Each member's PV after curtailment, which falls on all behind a meter pro rata."""
+        kept = 1 - self._curtailed_kw / np.where(self._sun_kw > 0, self._sun_kw, 1.0)
+        return self.members.demand["pv_kw"] * kept[self.meter]
 
-        Where the coalition imports, μ follows the tariff. Where it balances, μ moves so that it
-        stays balanced, which leaves a Schur complement of the give.
-        """
-        if self.give is None or self.internal_price is None:
-            return None
-        noise = 1e-7 * self.members.devices["size_kwh"].sum() / 24
-        importing = self.total_kw > noise
-        balanced = np.abs(self.total_kw) <= noise
-        balanced &= (self.internal_price > self.tariff.floor) & (self.give.diagonal() > 0)
-        response = self.give * importing
-        if balanced.any():
-            inner = self.give[np.ix_(balanced, balanced)]
-            inner[np.diag_indices_from(inner)] += 1e-10 * inner.max()
-            response -= self.give[:, balanced] @ np.linalg.solve(inner, response[balanced])
-        response[(self.curtailed_kw > 0) & (self.meter_kw >= 0)] = 0.0
-        return -response
+    @cached_property
+    def net_kw(self) -> Floats:
+        """Each member's net load (n, T), after curtailment."""
+        return self.decisions.draw_kw - self.pv_kw
+
+    @cached_property
+    def _sun_kw(self) -> Floats:
+        if len(self.total_kw) == 1:
+            return self.members.pv_total_kw[None]
+        return sum_by(self.meter, self.members.demand["pv_kw"])
+
+    @cached_property
+    def _curtailed_kw(self) -> Floats:
+        return self.tariff.curtailed(self.total_kw, self._sun_kw)
+
+
+def sum_by(group: Ints, values: Floats) -> Floats:
+    """Add up the rows of `values` that have the same `group`, which is numbered from 0."""
+    totals = np.zeros((group.max() + 1, *values.shape[1:]))
+    np.add.at(totals, group, values)
+    return totals
+
+
+def join_schedules(members: Members, groups: Iterable[Ints], parts: Sequence[Schedule]) -> Schedule:
+    """One schedule of `members`, from those of `groups` that divide them."""
+    decisions = Decisions.zeros(len(members), members.intervals)
+    own_cost, meter, meters = np.zeros(len(members)), np.zeros(len(members), np.int64), 0
+    for rows, part in zip(groups, parts, strict=True):
+        decisions.put(rows, part.decisions)
+        own_cost[rows], meter[rows] = part.own_cost, meters + part.meter
+        meters += len(part.total_kw)
+    prices = [
+        np.full(part.total_kw.shape, np.nan) if part.internal_price is None else part.internal_price
+        for part in parts
+    ]
+    slopes = [part.slopes for part in parts if part.slopes is not None]
+    return Schedule(
+        members,
+        parts[0].tariff,
+        decisions,
+        own_cost,
+        meter,
+        np.concatenate([part.total_kw for part in parts]),
+        None if all(part.internal_price is None for part in parts) else np.concatenate(prices),
+        np.sum(slopes, axis=0) if len(slopes) == len(parts) else None,
+        sum(part.fallbacks for part in parts),
+        all(part.converged for part in parts),
+    )
 
 
 def own_costs(members: Members, decisions: Decisions) -> Floats:
@@ -137,12 +178,12 @@ def own_costs(members: Members, decisions: Decisions) -> Floats:
 
 
 def schedule_of(
-    members: Members, tariff: Tariff, decisions: Decisions, internal_price: Floats | None = None
+    members: Members, tariff: Tariff, decisions: Decisions, meter: Ints | None = None
 ) -> Schedule:
-    """Cost decisions that were made elsewhere."""
-    total_kw = decisions.draw_kw.sum(axis=0) - members.pv_total_kw
-    costs = own_costs(members, decisions)
-    return Schedule(members, tariff, decisions, costs, total_kw, internal_price)
+    """Cost decisions that were made elsewhere. Without `meter`, all are behind the same one."""
+    meter = np.zeros(len(members), np.int64) if meter is None else meter
+    total_kw = sum_by(meter, decisions.draw_kw - members.demand["pv_kw"])
+    return Schedule(members, tariff, decisions, own_costs(members, decisions), meter, total_kw)
 
 
 def stored_kwh(members: Members, battery_kw: Floats) -> Floats:

@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
 from gridpact.market.arrays import Floats
 from gridpact.market.climb import Climber
@@ -20,6 +21,8 @@ Rounds = Generator[Floats, Sequence[Score], Found]
 
 WORTHWHILE_GAIN = 1e-3
 """A deviation pays if it raises the objective by more than this share of it."""
+_TRIAL_STEPS = 8
+"""After this many steps, only the leading third of the climbers goes on."""
 
 
 @dataclass(frozen=True)
@@ -57,13 +60,18 @@ def best_of(scores: Sequence[Score]) -> Score:
     return best
 
 
-def search(field: Field, effort: float = 1.0, hint: Floats | None = None) -> Rounds[Score]:
-    """Sample the box and its corners, then climb from the best tariffs that lie apart."""
-    known = [field.pricing.initial] + ([] if hint is None else [hint])
+def search(field: Field, effort: float = 1.0) -> Rounds[Score]:
+    """Sample the box and its corners, then climb from the best tariffs that lie apart.
+
+    With a price for every interval, the best banded tariff is found first and is one of the
+    starts, so that the finer tariff never earns less.
+    """
+    known = [field.pricing.initial]
+    if len(field.pricing.names) > field.bands:
+        known.append((yield from _search_bands(field, effort)))
     size = max(field.bands, 2) * effort
     points = [field.clip(np.array(known)), _corners(field), _sample(field, round(40 * size))]
-    scores = yield np.concatenate(points)
-    return (yield from _climb_from(field, scores, starts=max(round(5 * size), 1)))
+    return (yield from _climb_from(field, np.concatenate(points), max(round(6 * size), 1)))
 
 
 def look_for_deviation(field: Field, incumbent: Score) -> Rounds[Score]:
@@ -73,19 +81,54 @@ def look_for_deviation(field: Field, incumbent: Score) -> Rounds[Score]:
     directions = np.concatenate([np.eye(count), -np.eye(count), field.rng.normal(size=(4, count))])
     around = [incumbent.prices + r * field.width * directions for r in (0.002, 0.02, 0.1)]
     nearby = np.unique(field.clip(np.concatenate([[incumbent.prices], *around])), axis=0)
-    scores = yield np.concatenate([nearby, _sample(field, 24 * size)])
-    return (yield from _climb_from(field, scores, starts=3 * size))
+    points = np.concatenate([nearby, _sample(field, 24 * size)])
+    return (yield from _climb_from(field, points, 4 * size))
 
 
-def _climb_from(field: Field, scores: Sequence[Score], starts: int) -> Rounds[Score]:
+def _search_bands(field: Field, effort: float) -> Rounds[Floats]:
+    """Search the tariffs whose prices are equal within each band. Return the best one's prices."""
+    pricing, owner = field.pricing, field.pricing.band
+    spread = np.eye(field.bands)[owner]
+    first = spread.argmax(axis=0)
+    low = np.minimum((spread * pricing.low[:, None]).max(axis=0), pricing.high[first])
+    names = tuple(pricing.names[i] for i in first)
+    bands = Pricing(
+        names, owner[pricing.slot], pricing.initial[first], low, pricing.high[first], owner[first]
+    )
+
+    def narrowed(score: Score) -> Score:
+        if score.gradient is None or score.limit_gradients is None:
+            return replace(score, prices=score.prices[first])
+        gradient, limits = score.gradient @ spread, score.limit_gradients @ spread
+        return replace(score, prices=score.prices[first], gradient=gradient, limit_gradients=limits)
+
+    playing = search(replace(field, pricing=bands), effort)
+    try:
+        offer = next(playing)
+        while True:
+            offer = playing.send([narrowed(score) for score in (yield offer[:, owner])])
+    except StopIteration as end:
+        return np.asarray(end.value.prices[owner])
+
+
+def _climb_from(field: Field, points: Floats, starts: int) -> Rounds[Score]:
     """Climb roughly from many tariffs at once, and then precisely from the best that came of it."""
     count = len(field.pricing.names)
-    chosen = _apart(field, scores, starts)
+    scores = yield np.concatenate([points, _ties(field, 2 * starts)])
+    chosen = _apart(field, scores[: len(points)], starts)
+    chosen += _apart(field, scores[len(points) :], max(starts // 3, 1))
     rough = yield from _climb(field, chosen, stride=0.15, precision=1e-4, steps=14 + 2 * count)
     best = best_of([*scores, *rough])
     chosen = [best, *(s for s in _apart(field, rough, 2) if s is not best)][:2]
     fine = yield from _climb(field, chosen, stride=0.02, precision=1e-6, steps=10 + 5 * count)
-    return best_of([best, *fine])
+    # The best tariff is often on a narrow ridge beside a broad hill, so try the ridges beside it.
+    best = best_of([best, *fine])
+    beside = _ties_beside(field, best.prices)
+    if not len(beside):
+        return best
+    chosen = _apart(field, (yield beside), 2)
+    ridge = yield from _climb(field, chosen, stride=0.003, precision=1e-5, steps=10 + 2 * count)
+    return best_of([best, *ridge])
 
 
 def _climb(
@@ -96,7 +139,10 @@ def _climb(
     starts = yield from _with_gradients(field, starts)
     climbers = [Climber(start, low, high, field.money, stride, precision) for start in starts]
     bests, active = list(starts), list(range(len(starts)))
-    for _ in range(steps):
+    for step in range(steps):
+        if step == _TRIAL_STEPS:
+            active.sort(key=lambda i: _rank(field, climbers[i].centre))
+            active = active[: max(len(climbers) // 3, 2)]
         proposals = {i: p for i in active if (p := climbers[i].propose()) is not None}
         active = list(proposals)
         if not active:
@@ -130,9 +176,14 @@ def _with_gradients(field: Field, scores: Sequence[Score]) -> Rounds[list[Score]
     return scores
 
 
+def _rank(field: Field, score: Score) -> float:
+    """Lower is more promising. A small breach is forgiven, since a climb will mend it."""
+    return score.breach - score.objective / field.money
+
+
 def _apart(field: Field, scores: Sequence[Score], count: int) -> list[Score]:
     """The most promising scores, leaving out any that lies close to a better one."""
-    ranked = sorted(scores, key=lambda score: score.breach - score.objective / field.money)
+    ranked = sorted(scores, key=lambda score: _rank(field, score))
     spacing = 0.7 * count ** (-1 / field.bands) if count > 2 else 0.02
     scale = np.where(field.width > 0, field.width, 1.0)
     chosen: list[Score] = []
@@ -152,6 +203,39 @@ def _sample(field: Field, count: int) -> Floats:
     # Optima often lie on the faces of the box, so some of the sample is pushed onto them.
     shares = np.clip(1.2 * shares - 0.1, 0.0, 1.0)
     return field.clip(field.pricing.low + field.width * shares[:, field.pricing.band])
+
+
+def _ties(field: Field, count: int) -> Floats:
+    """Tariffs in which two bands cost the same.
+
+    Flexible load swings from one band to the other there, within a gap in price so small that no
+    even sample would meet it.
+    """
+    pairs = _overlapping_bands(field)
+    points = _sample(field, count if pairs else 0)
+    for point, (both, low, high) in zip(points, itertools.cycle(pairs), strict=False):
+        point[both] = np.clip(point[both][0], low, high)
+    return points
+
+
+def _ties_beside(field: Field, prices: Floats) -> Floats:
+    """`prices`, with each pair of bands brought to one price between theirs."""
+    if len(prices) > field.bands:
+        return np.zeros((0, len(prices)))
+    points = [
+        np.where(both, np.clip(level, low, high), prices)
+        for both, low, high in _overlapping_bands(field)
+        for level in prices[both].min() + np.ptp(prices[both]) * np.array([-0.01, 0.2, 0.5, 1])
+    ]
+    return np.unique(np.reshape(points, (-1, len(prices))), axis=0)[: 8 * field.bands]
+
+
+def _overlapping_bands(field: Field) -> list[tuple[NDArray[np.bool_], float, float]]:
+    """The prices of each two bands that could be equal, and the range in which they could."""
+    pricing = field.pricing
+    pairs = [np.isin(pricing.band, p) for p in itertools.combinations(range(field.bands), 2)]
+    ranges = [(both, pricing.low[both].max(), pricing.high[both].min()) for both in pairs]
+    return [(both, low, high) for both, low, high in ranges if low <= high]
 
 
 def _corners(field: Field) -> Floats:

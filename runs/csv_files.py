@@ -9,6 +9,9 @@ import pandas as pd
 _TEXT_COLUMNS = ("name", "from", "to", "band", "members", "policy", "phase", "kind", "notes")
 _TIME_COLUMNS = ("time", "date")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
+_PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
+_EXACT_FLOATS = {"float_precision": "round_trip"} if _PANDAS < (3, 1) else {}
+"""Before 3.1, pandas read the last digit of a number wrongly unless asked not to."""
 
 
 def as_text(text: str) -> str:
@@ -44,8 +47,7 @@ def _options(path: Path) -> dict[str, Any]:
         "dtype": dict.fromkeys(_TEXT_COLUMNS + _TIME_COLUMNS, str),
         "keep_default_na": False,
         "na_values": {column: [""] for column in header.difference(_TEXT_COLUMNS)},
-        "float_precision": "round_trip",
-    }
+    } | _EXACT_FLOATS
 
 
 def _typed(table: pd.DataFrame) -> pd.DataFrame:

@@ -41,12 +41,12 @@ def day_row(settled: "Settled") -> dict[str, Any]:
 
 
 def _figures(case: "Case") -> dict[str, float]:
-    step_h, decisions = case.members.step_h, case.decisions
-    net_kw, bill = case.meter_kw.sum(axis=0), case.bills.sum()
+    schedule, net_kw = case.schedule, case.net_kw
+    step_h, decisions, bill = schedule.members.step_h, schedule.decisions, schedule.bills.sum()
     operator_cost = case.dispatch.cost if case.dispatch.served else np.nan
     charge, discharge = (np.maximum(sign * decisions.battery_kw, 0).sum(axis=0) for sign in (1, -1))
     return {
-        "coalition_cost": bill + case.own_cost.sum(),
+        "coalition_cost": schedule.cost,
         "bill": bill,
         "operator_cost": operator_cost,
         "operator_profit": bill + case.leader.terms.customer_revenue - operator_cost,

@@ -46,7 +46,7 @@ def _tidy(power: Any) -> Any:
 
 
 def _schedule(settled: "Settled", names: Any, times: Any) -> pd.DataFrame:
-    case, alone = settled.equilibrium, settled.alone
+    case, alone = settled.equilibrium.schedule, settled.alone.schedule
     decisions, demand = case.decisions, case.members.demand
     columns = {
         "load_kw": decisions.load_kw + decisions.shift_kw,
@@ -66,7 +66,7 @@ def _schedule(settled: "Settled", names: Any, times: Any) -> pd.DataFrame:
 
 
 def _flows(settled: "Settled", names: Any, times: Any) -> pd.DataFrame:
-    flows = sharing_flows(settled.equilibrium.net_kw)
+    flows = sharing_flows(settled.equilibrium.schedule.net_kw)
     return pd.DataFrame(
         {
             "time": times[flows.interval],
@@ -80,14 +80,14 @@ def _flows(settled: "Settled", names: Any, times: Any) -> pd.DataFrame:
 def _dispatch(case: "Case", frame: dict[str, Any], internal_price: Floats | None) -> pd.DataFrame:
     supply, dispatch = case.leader.terms.supply, case.dispatch
     prices = {
-        "price": case.tariff.price,
-        "feed_in": case.tariff.feed_in,
+        "price": case.schedule.tariff.price,
+        "feed_in": case.schedule.tariff.feed_in,
         "grid_price": supply.grid_price,
         "export_price": supply.export_price,
-        "internal_price": np.nan if internal_price is None else internal_price,
+        "internal_price": np.nan if internal_price is None else internal_price[0],
     }
     powers = {
-        "net_kw": case.meter_kw.sum(axis=0),
+        "net_kw": case.net_kw,
         "customers_kw": supply.customers_kw,
         "operator_pv_kw": supply.pv_kw,
         "generation_kw": dispatch.generation_kw.sum(axis=0),
@@ -124,7 +124,7 @@ def _rounds(settled: "Settled") -> pd.DataFrame:
 
 
 def _members(settled: "Settled", names: Any) -> pd.DataFrame:
-    shares, case = settled.shares, settled.equilibrium
+    shares, case = settled.shares, settled.equilibrium.schedule
     return pd.DataFrame(
         {
             "date": settled.day.date,
@@ -134,7 +134,7 @@ def _members(settled: "Settled", names: Any) -> pd.DataFrame:
             "saving": shares.saving,
             "payment": shares.payment,
             "std_error": shares.std_error,
-            "bill_alone": settled.alone.bills,
+            "bill_alone": settled.alone.schedule.bills,
             "energy_kwh": case.members.step_h * case.decisions.load_kw.sum(axis=1),
             "cuts": settled.cuts,
         }

@@ -12,7 +12,7 @@ import numpy as np
 if TYPE_CHECKING:
     from gridpact.agents.messages import Message, Party
 
-_SUMMARISED = ("slope", "detail")
+_SUMMARISED = ("slopes", "detail")
 """Matrices that would dwarf the rest. The log says only whether they were sent."""
 
 

@@ -37,25 +37,25 @@ def apply_overrides(document: Mapping[str, Any], overrides: Mapping[str, Any]) -
 
     An entry of a list is picked by its `name` or by its position from 0.
     """
-    document = copy.deepcopy(dict(document))
+    changed = copy.deepcopy(dict(document))
     for key, value in overrides.items():
         *path, last = key.split(".")
-        holder: Any = document
+        holder: Any = changed
         for depth, part in enumerate(path):
             if isinstance(holder, list):
-                holder = holder[_position(holder, part, key, document)]
+                holder = holder[_position(holder, part, key, changed)]
             else:
                 empty: Any = [] if (depth, part) in ((0, "members"), (1, "generators")) else {}
                 holder = holder.setdefault(part, empty)
             if not isinstance(holder, dict | list):
                 place = ".".join(path[: depth + 1])
                 raise InputError(f"Cannot set {key}: {place} is one value. Set {place} itself.")
-        slot = _position(holder, last, key, document) if isinstance(holder, list) else last
+        slot: Any = _position(holder, last, key, changed) if isinstance(holder, list) else last
         if value is not None:
             holder[slot] = _plain(value)
         elif isinstance(holder, list) or slot in holder:
             del holder[slot]
-    return document
+    return changed
 
 
 def _position(entries: list[Any], part: str, key: str, document: Mapping[str, Any]) -> int:

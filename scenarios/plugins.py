@@ -32,7 +32,7 @@ def find_class(name: str, key: str, inputs: Inputs) -> Any:
         raise
     except (Exception, SystemExit) as error:
         raise InputError(
-            f"{key} = {name!r} could not be loaded: {describe(error)}. Correct the name or the code."
+            f"{key} = {name!r} could not be loaded: {describe(error)}. Correct its name or code."
         ) from error
     try:
         return reduce(getattr, attribute.split("."), module)

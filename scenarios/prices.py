@@ -89,7 +89,7 @@ def interval_names(clock_minutes: Ints) -> list[str]:
     return names
 
 
-def clock(minute: int) -> str:
+def clock(minute: int | np.integer) -> str:
     return f"{minute // 60:02d}:{minute % 60:02d}"
 
 

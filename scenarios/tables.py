@@ -38,7 +38,7 @@ class Table:
 def read_table(source: Source) -> Table:
     reader = csv.reader(io.StringIO(source.text(), newline=""))
     try:
-        rows = {reader.line_num: [c.strip() for c in row] for row in reader if "".join(row).strip()}
+        rows = dict((reader.line_num, [c.strip() for c in r]) for r in reader if "".join(r).strip())  # noqa: C402
     except csv.Error as error:
         raise InputError(
             f"{source.label}, line {reader.line_num}: {error}. Save it as CSV."

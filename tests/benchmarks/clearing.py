@@ -1,0 +1,70 @@
+"""The fast path against a lean cvxpy + ECOS formulation of the same problem."""
+
+import resource
+import sys
+
+import numpy as np
+
+from benchmarks.measuring import Figure, timed
+from gridpact.market.follower import PriceClearing
+from gridpact.market.parallel import Workers
+from gridpact.market.schedule import Tariff
+from gridpact.market.shapley import all_costs
+from support.coalitions import banded, household_profiles, members_from
+from support.reference import LeanProblem
+
+FAST = PriceClearing()
+
+
+def homes(count, intervals=24):
+    """Homes that all own a battery, each of another size, and whose load is flexible."""
+    rng = np.random.default_rng(1)
+    base, pv = household_profiles(rng, count, intervals)
+    sizes = {"battery_kw": rng.uniform(2, 6, count), "battery_kwh": rng.uniform(5, 15, count)}
+    price = banded(0.21, 0.28, 0.5, intervals)
+    members = members_from(base, pv, price, 24 / intervals, wear=0.02, **sizes)
+    return members, Tariff(price, np.full(intervals, 0.06))
+
+
+def one_coalition(intervals, **target):
+    members, initial = homes(20, intervals)
+    factors = np.random.default_rng(2).uniform(0.8, 1.2, (20, 3))
+    tariffs = [Tariff(initial.price * banded(*row, intervals), initial.feed_in) for row in factors]
+    problem = LeanProblem(members)
+    problem.solve(initial), FAST.schedule(members, initial)
+    theirs, ours = [], []
+    for tariff in tariffs:
+        seconds, expected = timed(problem.solve, tariff)
+        theirs.append(seconds)
+        ours.append(np.mean([timed(FAST.schedule, members, tariff)[0] for _ in range(50)]))
+        assert abs(FAST.schedule(members, tariff).cost - expected) < 1e-3
+    slow, fast = np.mean(theirs), np.mean(ours)
+    name = f"one coalition of 20, {intervals} intervals, times faster than re-solving"
+    return Figure(name, slow / fast, f"{1e6 * fast:.0f} µs against {1e3 * slow:.0f} ms", **target)
+
+
+def all_coalitions(count, intervals, **target):
+    members, tariff = homes(count, intervals)
+    seconds, (costs, fallbacks) = timed(all_costs, FAST, members, tariff, Workers(2))
+    theirs = []
+    for mask in np.random.default_rng(3).integers(1, 2**count, 40):
+        chosen = members.take(np.flatnonzero(mask >> np.arange(count) & 1))
+        taken, expected = timed(lambda m: LeanProblem(m, reusable=False).solve(tariff), chosen)
+        theirs.append(taken)
+        assert abs(costs[mask] - expected) < 1e-3
+    slow, name = np.mean(theirs), f"all coalitions of {count}, {intervals} intervals"
+    detail = f"{seconds:.1f} s on two cores against {1e3 * slow:.0f} ms each on one"
+    yield Figure(f"{name}, times faster", slow * len(costs) / seconds, detail, **target)
+    yield Figure(f"{name}, % fallen back", 100 * fallbacks / len(costs), at_most=0.1)
+
+
+def measure():
+    yield one_coalition(24, at_least=200)
+    yield one_coalition(96)
+    yield from all_coalitions(18, 24, at_least=500)
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    yield Figure("peak MB so far", peak / (1e6 if sys.platform == "darwin" else 1e3), at_most=1000)
+    yield from all_coalitions(20, 24, at_least=1000)
+    yield from all_coalitions(16, 96)
+    one, two = (timed(all_costs, FAST, *homes(18), Workers(n))[0] for n in (1, 2))
+    yield Figure("two cores against one", one / two, f"{two:.1f} s and {one:.1f} s", at_least=1.7)

@@ -1,0 +1,52 @@
+"""What must hold in every result, checked from its files alone."""
+
+import numpy as np
+import pandas as pd
+from numpy.testing import assert_allclose
+
+TABLES = ("members", "schedule", "flows", "dispatch", "rounds", "days", "member_days")
+
+
+def by_member(result, column):
+    """A column of the schedule, with a row for each interval and a column for each member."""
+    names = result.members["name"]
+    return pd.DataFrame(result.schedule[column].to_numpy().reshape(-1, len(names)), columns=names)
+
+
+def assert_energy_balances(result, efficiency=0.96, soc_start=0.2, soc_min=0.1):
+    step_h, members = result.summary["step_minutes"] / 60, result.members
+    load, pv, charge, discharge, stored, net = (
+        by_member(result, name).to_numpy()
+        for name in ("load_kw", "pv_kw", "charge_kw", "discharge_kw", "stored_kwh", "net_kw")
+    )
+    capacity = members["battery_kwh"].to_numpy()
+    assert_allclose(net, load + charge - discharge - pv, atol=1e-8)
+    assert not (charge * discharge).any()
+    assert (np.maximum(charge, discharge) <= members["battery_kw"].to_numpy() + 1e-8).all()
+    change = step_h * (efficiency * charge - discharge / efficiency)
+    assert_allclose(np.diff(stored, axis=0, prepend=[soc_start * capacity]), change, atol=1e-6)
+    assert (stored >= soc_min * capacity - 1e-6).all() and (stored <= capacity + 1e-6).all()
+    day_ends = np.cumsum(result.days["hours"] / step_h).round().astype(int) - 1
+    assert (stored[day_ends] >= soc_start * capacity - 1e-6).all()
+
+    dispatch = result.dispatch
+    assert_allclose(dispatch["net_kw"], net.sum(axis=1), atol=1e-6)
+    supplied = dispatch.eval("generation_kw + import_kw - export_kw + operator_pv_kw - spill_kw")
+    assert_allclose(supplied, dispatch["net_kw"] + dispatch["customers_kw"], atol=1e-5)
+
+
+def assert_money_adds_up(result):
+    days = result.days
+    sums = result.table("member_days").groupby("date").sum(numeric_only=True)
+    slack = {"atol": 1e-7 * sums["cost_alone"].abs().max() + 1e-8}
+    assert_allclose(sums["payment"], days["bill"], **slack)
+    assert_allclose(sums["cost_allocated"], days["coalition_cost"], **slack)
+    assert_allclose(sums["cost_alone"], days["alone_coalition_cost"], **slack)
+    assert_allclose(sums["saving"], sums["cost_alone"] - sums["cost_allocated"], **slack)
+    assert_allclose(result.members["payment"].sum(), result.summary["equilibrium"]["bill"], **slack)
+
+
+def assert_same(first, second, atol=0.0):
+    for name in TABLES:
+        exact = {"check_exact": True} if atol == 0 else {"atol": atol, "rtol": 0}
+        pd.testing.assert_frame_equal(first.table(name), second.table(name), obj=name, **exact)
