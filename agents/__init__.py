@@ -1,6 +1,41 @@
 """The Mesa model, its agents, and the policies that users replace."""
 
-from gridpact.agents.member_policies import Optimal, Policy
-from gridpact.agents.views import Battery, Outcome, Plan, View
+from typing import TYPE_CHECKING, Any
 
-__all__ = ["Battery", "Optimal", "Outcome", "Plan", "Policy", "View"]
+from gridpact.agents.contract import check_policy
+from gridpact.agents.coordinator_policies import CoordinatorPolicy
+from gridpact.agents.member_policies import Optimal, Policy
+from gridpact.agents.operator_policies import OperatorPolicy, OperatorView, Reply
+from gridpact.agents.outcomes import DayResult, OperatorOutcome, Outcome
+from gridpact.agents.rules import Game, Rule
+from gridpact.agents.views import Battery, Plan, View
+
+if TYPE_CHECKING:
+    from gridpact.agents.model import Microgrid
+
+__all__ = [
+    "Battery",
+    "CoordinatorPolicy",
+    "DayResult",
+    "Game",
+    "Microgrid",
+    "OperatorOutcome",
+    "OperatorPolicy",
+    "OperatorView",
+    "Optimal",
+    "Outcome",
+    "Plan",
+    "Policy",
+    "Reply",
+    "Rule",
+    "View",
+    "check_policy",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name == "Microgrid":  # Mesa takes a second to import, and a policy does not need it
+        from gridpact.agents.model import Microgrid
+
+        return Microgrid
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -4,14 +4,16 @@ import inspect
 from collections.abc import Mapping
 from copy import deepcopy
 from dataclasses import dataclass
+from functools import cached_property
+from importlib.metadata import entry_points
 from typing import Any, Generic, TypeVar
 
-from gridpact.agents.coordinator_policies import CoordinatorPolicy, OptimalCoordinator
-from gridpact.agents.member_policies import Optimal, Policy
-from gridpact.agents.operator_policies import Awpso, Fixed, OperatorPolicy, Search
-from gridpact.agents.rules import Rule, Shapley
+from gridpact.agents import coordinator_policies as coordinators
+from gridpact.agents import member_policies as members
+from gridpact.agents import operator_policies as operators
+from gridpact.agents import rules
 from gridpact.market.errors import InputError
-from gridpact.scenarios.plugins import describe, find_class
+from gridpact.scenarios.plugins import describe, find_object
 from gridpact.scenarios.problems import suggest
 from gridpact.scenarios.scenario import Scenario
 
@@ -20,24 +22,40 @@ Base = TypeVar("Base")
 
 @dataclass(frozen=True)
 class Kind(Generic[Base]):
-    """One of the things that users can replace."""
+    """Something that users can replace. Packages add to it under the entry point `group`."""
 
     key: str
+    group: str
     base: Any
     built_in: Mapping[str, type[Base]]
 
-    def find(self, name: str | type, scenario: Scenario) -> type[Base]:
-        key = f"{scenario.label}: {self.key}"
-        found: Any = name
+    @cached_property
+    def installed(self) -> dict[str, str]:
+        """What each entry point names. A built-in name cannot be taken over."""
+        points = entry_points(group=self.group)
+        return {p.name: f"{p.module}:{p.attr}" for p in points if p.name not in self.built_in}
+
+    def check_name(self, name: Any, label: str) -> None:
+        """Refuse a name that can lead nowhere. This runs no code of the user's."""
+        if (
+            isinstance(name, str)
+            and ":" not in name
+            and name not in self.built_in
+            and name not in self.installed
+        ):
+            hint = suggest(name, [*self.built_in, *self.installed])
+            raise InputError(
+                f"{label}: {self.key} is {name!r}, which is not known. {hint} "
+                'Name one of your own as "file.py:Class".'
+            )
+
+    def find(self, name: Any, scenario: Scenario) -> type[Base]:
+        key, found = f"{scenario.label}: {self.key}", name
         if isinstance(name, str):
             if name in self.built_in:
                 return self.built_in[name]
-            if ":" not in name:
-                raise InputError(
-                    f"{key} is {name!r}, which is not known. {suggest(name, self.built_in)} "
-                    'Name one of your own as "file.py:Class".'
-                )
-            found = find_class(name, key, scenario.inputs)
+            self.check_name(name, scenario.label)
+            found = find_object(name if ":" in name else self.installed[name], key, scenario.inputs)
         if not (isinstance(found, type) and issubclass(found, self.base)):
             raise InputError(
                 f"{key} is {name!r}, which must be a subclass of "
@@ -45,7 +63,7 @@ class Kind(Generic[Base]):
             )
         return found
 
-    def build(self, name: str | type, parameters: Mapping[str, Any], scenario: Scenario) -> Base:
+    def build(self, name: Any, parameters: Mapping[str, Any], scenario: Scenario) -> Base:
         found = self.find(name, scenario)
         try:
             return found(**deepcopy(dict(parameters)))
@@ -57,16 +75,65 @@ class Kind(Generic[Base]):
             ) from error
 
 
-def label_of(name: str | type) -> str:
+def label_of(name: Any) -> str:
     """What results and messages call a policy."""
-    return name.rpartition(":")[2] if isinstance(name, str) else name.__name__
+    return (
+        name.rpartition(":")[2] if isinstance(name, str) else getattr(name, "__name__", repr(name))
+    )
 
 
-MEMBER: Kind[Policy] = Kind("policy", Policy, {"optimal": Optimal})
-COORDINATOR: Kind[CoordinatorPolicy] = Kind(
-    "coordinator.policy", CoordinatorPolicy, {"optimal": OptimalCoordinator}
+MEMBER: Kind[members.Policy] = Kind(
+    "policy",
+    "gridpact.policies",
+    members.Policy,
+    {
+        "optimal": members.Optimal,
+        "passive": members.Passive,
+        "self-consumption": members.SelfConsumption,
+        "price-threshold": members.PriceThreshold,
+        "learning": members.Learning,
+    },
 )
-OPERATOR: Kind[OperatorPolicy] = Kind(
-    "operator.policy", OperatorPolicy, {"search": Search, "awpso": Awpso, "fixed": Fixed}
+COORDINATOR: Kind[coordinators.Scheduler] = Kind(
+    "coordinator.policy",
+    "gridpact.coordinator_policies",
+    coordinators.CoordinatorPolicy,
+    {"optimal": coordinators.OptimalCoordinator, "ordered": coordinators.OrderedCoordinator},
 )
-RULE: Kind[Rule] = Kind("allocation.rule", Rule, {"shapley": Shapley})
+OPERATOR: Kind[operators.OperatorPolicy] = Kind(
+    "operator.policy",
+    "gridpact.operator_policies",
+    operators.OperatorPolicy,
+    {
+        "search": operators.Search,
+        "awpso": operators.Awpso,
+        "fixed": operators.Fixed,
+        "marginal-cost": operators.MarginalCost,
+    },
+)
+RULE: Kind[rules.Rule] = Kind(
+    "allocation.rule",
+    "gridpact.rules",
+    rules.Rule,
+    {
+        "shapley": rules.Shapley,
+        "dual": rules.Dual,
+        "nucleolus": rules.Nucleolus,
+        "equal": rules.Equal,
+        "proportional": rules.Proportional,
+        "mid-market": rules.MidMarket,
+    },
+)
+KINDS: tuple[Kind[Any], ...] = (MEMBER, COORDINATOR, OPERATOR, RULE)
+
+
+def choices_in(scenario: Scenario) -> list[tuple[Kind[Any], Any, Mapping[str, Any]]]:
+    """Each distinct policy and rule that `scenario` uses, with its kind and its parameters."""
+    settings = scenario.settings
+    distinct = {repr(choice): choice for choice in scenario.roster.policies}
+    return [
+        *((MEMBER, choice.name, choice.parameters) for choice in distinct.values()),
+        (COORDINATOR, settings.coordinator.policy, settings.coordinator.parameters),
+        (OPERATOR, settings.operator.policy, settings.operator.parameters),
+        (RULE, settings.allocation.rule, settings.allocation.parameters),
+    ]

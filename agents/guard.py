@@ -9,7 +9,6 @@ import numpy as np
 from gridpact.agents.views import Plan
 from gridpact.market.arrays import Floats
 from gridpact.market.errors import GridpactError, PolicyError
-from gridpact.market.schedule import Decisions
 from gridpact.scenarios.plugins import describe
 
 Returned = TypeVar("Returned")
@@ -35,6 +34,8 @@ class Guard:
     def numbers(self, value: Any, what: str, shape: tuple[int, ...]) -> Floats:
         """`value` as finite numbers of `shape`. One number stands for all of them."""
         try:
+            if value is None or np.iscomplexobj(value):
+                raise TypeError
             array = np.array(value, dtype=float)
         except (TypeError, ValueError):
             raise self.error(f"{what} that is not an array of numbers", "Return one") from None
@@ -48,16 +49,16 @@ class Guard:
 
     def rows(self, value: Any, what: str, width: int) -> Floats:
         """`value` as one or more rows of `width` numbers."""
-        several = hasattr(value, "__len__") and len(value) and hasattr(value[0], "__len__")
-        return np.atleast_2d(
-            self.numbers(value, what, (len(value), width) if several else (width,))
-        )
+        shape = np.array(value, dtype=object).shape
+        several = len(shape) == 2 and shape[0] > 0
+        return np.atleast_2d(self.numbers(value, what, (shape[0], width) if several else (width,)))
 
-    def decisions(self, plan: object, shape: tuple[int, ...]) -> Decisions:
+    def plan(self, plan: object, shape: tuple[int, ...]) -> Floats:
+        """Load, shift and battery power, stacked."""
         if not isinstance(plan, Plan):
             raise self.error(type(plan).__name__, "Return a Plan")
         parts = ("load_kw", "shift_kw", "battery_kw")
-        return Decisions(*(np.atleast_2d(self.numbers(getattr(plan, p), p, shape)) for p in parts))
+        return np.array([self.numbers(getattr(plan, part), part, shape) for part in parts])
 
     def error(self, returned: str, remedy: str) -> PolicyError:
         return PolicyError(f"{self.who} returned {returned}. {remedy}.")

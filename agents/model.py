@@ -1,133 +1,167 @@
 """The Mesa model. One step is one round of offers, and the last round of a day also settles it."""
 
-from dataclasses import dataclass
+import datetime as dt
 
 import mesa
-import numpy as np
 
-from gridpact.agents.catalogue import COORDINATOR, MEMBER, OPERATOR, RULE, label_of
+from gridpact.agents.catalogue import MEMBER, RULE, label_of
 from gridpact.agents.coordinator import Coordinator
-from gridpact.agents.messages import Listener, Post
-from gridpact.agents.operator import Operator, Round
+from gridpact.agents.imitation import Neighbourhood
+from gridpact.agents.membership import Loyalties
+from gridpact.agents.messages import Post
+from gridpact.agents.operator import Operator
+from gridpact.agents.outcomes import DayResult, member_outcomes, operator_outcome
+from gridpact.agents.planning import Pace
 from gridpact.agents.prosumer import Prosumer
-from gridpact.agents.settlement import Case, Shares, require_served, unserved_message
-from gridpact.agents.views import Outcome
-from gridpact.market.arrays import Floats, Ints
-from gridpact.market.game import CostGame, Tally
+from gridpact.agents.settlement import Settled, settle
+from gridpact.agents.views import Calendar
+from gridpact.market.arrays import Floats
+from gridpact.market.errors import InputError
+from gridpact.market.game import Tally
 from gridpact.market.parallel import Progress, Workers, silent
-from gridpact.market.schedule import pooled_kwh, stored_kwh
-from gridpact.scenarios.scenario import Day, Scenario
+from gridpact.scenarios.consistency import obstacle_to_one_price
+from gridpact.scenarios.scenario import Scenario
+from gridpact.scenarios.schema.members import ALONE
 
-
-@dataclass(frozen=True)
-class Settled:
-    """All that is known of a finished day."""
-
-    day: Day
-    equilibrium: Case
-    baseline: Case
-    alone: Case
-    shares: Shares
-    stored_kwh: Floats
-    internal_price: Floats | None
-    cuts: Ints
-    every_cost: Floats | None
-    noise: float
-    rounds: list[Round]
-    converged: bool
-    tally: Tally
-    notes: list[str]
+_REMEMBERED_DAYS = 28
 
 
 class Microgrid(mesa.Model):
-    """An operator, a coordinator and the prosumers of `scenario`. Step it while `running`."""
+    """The operator, coordinators and prosumers of `scenario`. Step it while it is `running`.
 
-    def __init__(
-        self,
-        scenario: Scenario,
-        workers: int = 1,
-        listener: Listener | None = None,
-        progress: Progress = silent,
-    ) -> None:
+    `step`, `step_day`, `days_done`, `date`, `prices`, `net_kw`, `last_day` and `prosumers` are
+    public, besides what every Mesa model has.
+    """
+
+    def __init__(self, scenario: Scenario, *, workers: int = 1) -> None:
         super().__init__(rng=scenario.settings.seed)
-        settings = scenario.settings
+        settings, coalitions = scenario.settings, scenario.coalition_names
         self.setup = scenario  # Mesa keeps the name `scenario` for itself
-        self.post, self.workers, self.progress = Post(listener), Workers(workers), progress
-        self.rule = RULE.build(settings.allocation.rule, {}, scenario)
-        name, parameters = settings.operator.policy, settings.operator.parameters
-        self.operator = Operator(self, OPERATOR.build(name, parameters, scenario), label_of(name))
-        name, parameters = settings.coordinator.policy, settings.coordinator.parameters
-        self.coordinator = Coordinator(self, COORDINATOR.build(name, parameters, scenario))
-        self.prosumers = [
-            Prosumer(self, k, MEMBER.build(p.name, p.parameters, scenario), label_of(p.name))
-            for k, p in enumerate(scenario.roster.policies)
-        ]
-        self.settled: Settled | None = None
-        self._begin_day(0)
-
-    def step(self) -> None:
-        if not self.running:
-            return
-        self.operator.step()
-        self.progress("Trying tariffs", sum(r.tariffs for r in self.operator.rounds), None)
-        if self.operator.decided:
-            self.settled = self._settle()
-            self._learn(self.settled)
-            self._finish()
-
-    def _begin_day(self, index: int) -> None:
-        self.day, self.tally = self.setup.day(index), Tally()
-        self.operator.begin_day()
-        self.coordinator.begin_day(self.prosumers)
-
-    def _settle(self) -> Settled:
-        day, operator, coordinator = self.day, self.operator, self.coordinator
-        prices, initial = operator.leading.prices, day.terms.pricing.initial
-        count, tariff = len(day.members), day.terms.tariff(prices)
-
-        lineup, schedule = coordinator.schedule(tariff)
-        equilibrium = Case(prices, lineup.restored(schedule), operator.leader)
-        require_served(day, equilibrium, operator.policy.searches, self.setup.label)
-        before, first = coordinator.schedule(day.terms.tariff(initial))
-        baseline = Case(initial, before.restored(first), operator.leader)
-        game = CostGame(coordinator.follower, schedule, self.workers, self.progress, self.tally)
-        alone = Case(prices, lineup.restored(game.alone), operator.leader)
-        allocated = self.rule.split(game)
-        shares = Shares(game.cost_alone, allocated, allocated - schedule.own_cost, np.zeros(count))
-        notes = list(operator.notes)
-        for name, case in (("baseline", baseline), ("alone", alone)):
-            if not case.dispatch.served:
-                notes.append(
-                    f"In the {name} case the operator cannot serve the load, so it has no cost or "
-                    f"profit there: {unserved_message(day, case.dispatch)}"
-                )
-        levels = pooled_kwh if self.setup.sharing.pooled else stored_kwh
-        return Settled(
-            day,
-            equilibrium,
-            baseline,
-            alone,
-            shares,
-            levels(day.members, equilibrium.schedule.decisions.battery_kw),
-            schedule.internal_price,
-            coordinator.cuts(tariff),
-            game.every_cost if game.knows_every_cost else None,
-            game.noise,
-            operator.rounds,
-            operator.converged,
-            self.tally,
-            notes,
+        self.post, self.workers = Post(), Workers(workers)
+        self.progress: Progress = silent
+        self.pace = Pace(self.workers)
+        self.rule = RULE.build(settings.allocation.rule, settings.allocation.parameters, scenario)
+        self.operator = Operator(self)
+        self.coordinators = [Coordinator(self, name) for name in (*coalitions, ALONE)]
+        # No built-in policy reads its history, and that of thousands is large.
+        built_in = all(choice.name in MEMBER.built_in for choice in scenario.roster.policies)
+        remembered = 1 if built_in else _REMEMBERED_DAYS
+        self.prosumers = [Prosumer(self, k, remembered) for k in range(len(scenario.member_names))]
+        self._check_bidders()
+        membership, imitation, social = settings.membership, settings.imitation, scenario.social
+        self._loyalties = Loyalties(membership, coalitions, settings.seed) if membership else None
+        self._neighbourhood = (
+            Neighbourhood(imitation, social, settings.seed)
+            if imitation and social is not None
+            else None
         )
-
-    def _learn(self, settled: Settled) -> None:
-        shares = settled.shares
-        columns = (shares.cost_allocated, shares.cost_alone, shares.payment, shares.saving)
-        rows = zip(*(column.tolist() for column in (*columns, settled.cuts)), strict=True)
-        for prosumer, row in zip(self.prosumers, rows, strict=True):
-            prosumer.learn(Outcome(self.day.index, *row))
-        self.operator.learn()
-
-    def _finish(self) -> None:
-        self.running = False
+        self.days_done = 0
+        self.last_day: DayResult | None = None
+        self.settled: Settled | None = None
+        self._under_way = False
+        self._gather()
         # Mesa 3.3 keeps every model alive in this table, which a sweep cannot afford.
         getattr(mesa.Agent, "_ids", {}).pop(self, None)
+
+    @property
+    def date(self) -> dt.date:
+        """The day that is under way, or else the next."""
+        return self.setup.timeline.date(self.days_done)
+
+    @property
+    def prices(self) -> dict[str, float]:
+        """The leading tariff after the last round, by band. Empty before the first round."""
+        if not self.operator.rounds:
+            return {}
+        names = self.day.terms.pricing.names
+        return dict(zip(names, self.operator.leading.prices.tolist(), strict=True))
+
+    @property
+    def net_kw(self) -> Floats | None:
+        """The members' reply to `prices`."""
+        return self.operator.leading.net_kw.copy() if self.operator.rounds else None
+
+    @property
+    def active_coordinators(self) -> list[Coordinator]:
+        return [coordinator for coordinator in self.coordinators if coordinator.members]
+
+    def step(self) -> None:
+        """Play one round."""
+        if self.running:
+            self.negotiate()
+            if self.operator.decided:
+                self.close_day()
+
+    def step_day(self) -> None:
+        """Play the rounds that are left of the day."""
+        day = self.days_done
+        while self.running and self.days_done == day:
+            self.step()
+
+    def negotiate(self) -> None:
+        if not self._under_way:
+            self._begin_day()
+        self.operator.step()
+        self.progress("Trying tariffs", sum(r.tariffs for r in self.operator.rounds), None)
+
+    def brief_members(self) -> None:
+        """Have everyone look at their policy and their day afresh."""
+        for prosumer in self.prosumers:
+            prosumer.begin_day()
+        for coordinator in self.active_coordinators:
+            coordinator.begin_day()
+
+    def close_day(self) -> None:
+        self.settled = settle(self)
+        self.live_through(self.settled.result)
+
+    def live_through(self, day: DayResult) -> None:
+        """Learn from a day and move on to the next. A run resumes by doing this for stored days."""
+        outcomes = list(member_outcomes(day, self.setup.settings.seed))
+        for prosumer, outcome in zip(self.prosumers, outcomes, strict=True):
+            prosumer.learn(outcome)
+        for coordinator in self.active_coordinators:
+            coordinator.learn(outcomes)
+        self.operator.learn(operator_outcome(day))
+        self.last_day, self._under_way = day, False
+        self.days_done += 1
+        self.running = self.days_done < self.setup.timeline.days
+        if self.running:
+            self._reconsider(day)
+
+    def _begin_day(self) -> None:
+        stored_kwh = None if self.last_day is None else self.last_day.stored_kwh[:, -1]
+        self.day, self.tally = self.setup.day(self.days_done, stored_kwh), Tally()
+        self.calendar = Calendar(
+            self.day.index, self.day.date, self.day.hour, self.setup.settings.seed
+        )
+        self.operator.begin_day()
+        self.brief_members()
+        self._under_way = True
+
+    def _reconsider(self, day: DayResult) -> None:
+        if self._neighbourhood is not None:
+            choices = [prosumer.choice for prosumer in self.prosumers]
+            for member, model in self._neighbourhood.after(day).items():
+                if choices[model] != choices[member]:
+                    self.prosumers[member].adopt(choices[model])
+        if self._loyalties is not None:
+            for prosumer, name in zip(self.prosumers, self._loyalties.after(day), strict=True):
+                prosumer.coalition = name
+            self._gather()
+
+    def _gather(self) -> None:
+        for coordinator in self.coordinators:
+            coordinator.members = [p for p in self.prosumers if p.coalition == coordinator.name]
+
+    def _check_bidders(self) -> None:
+        bidder = next((p for p in self.prosumers if p.policy.uses_internal_price), None)
+        obstacle, lines = obstacle_to_one_price(self.setup.settings), self.setup.lines
+        if lines is not None and lines.limited.any():
+            obstacle = "a network with capacities or losses"
+        if bidder is not None and obstacle:
+            raise InputError(
+                f"{self.setup.label}: policy {label_of(bidder.choice.name)!r} asks for the "
+                f"internal price, which does not settle everything under {obstacle}. Let it plan "
+                "on the tariff, or change that setting."
+            )

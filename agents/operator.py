@@ -5,10 +5,13 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import mesa
+import numpy as np
 
+from gridpact.agents.catalogue import OPERATOR, label_of
 from gridpact.agents.guard import Guard
 from gridpact.agents.messages import Message, NetLoad, Party, TariffOffer
-from gridpact.agents.operator_policies import OperatorPolicy, OperatorView
+from gridpact.agents.operator_policies import OperatorView
+from gridpact.agents.outcomes import OperatorOutcome
 from gridpact.market.arrays import Floats, frozen
 from gridpact.market.errors import InfeasibleError
 from gridpact.market.leader import Leader, Response, Score
@@ -18,15 +21,17 @@ from gridpact.scenarios.chance import generator
 if TYPE_CHECKING:
     from gridpact.agents.model import Microgrid
 
-MOST_ROUNDS = 5000
 _MOST_CHECKS = 4
+_LONGEST_CYCLE = 50
+_LAPS = 3
+_STILL_ROUNDS = 25
 
 
 @dataclass(frozen=True)
 class Round:
     """One round: who chose its tariffs, how many there were, and the tariff ahead after it."""
 
-    phase: str  # "initial", "policy" or "check"
+    phase: str  # "initial", "policy", "check" or "held"
     tariffs: int
     leading: Score
 
@@ -34,19 +39,24 @@ class Round:
 class Operator(mesa.Agent):
     """Sets the prices. `leading` is the tariff that would stand if the day's rounds ended now."""
 
-    role = "operator"
+    role = name = "operator"
     model: "Microgrid"
 
-    def __init__(self, model: "Microgrid", policy: OperatorPolicy, policy_name: str) -> None:
+    def __init__(self, model: "Microgrid") -> None:
         super().__init__(model)
-        self.name, self.policy, self.policy_name = "operator", policy, policy_name
+        settings = model.setup.settings.operator
+        self.policy = OPERATOR.build(settings.policy, settings.parameters, model.setup)
+        self.policy_name, self._reprice_days = label_of(settings.policy), settings.reprice_days
+        self.rounds: list[Round] = []
         self._inbox: list[NetLoad] = []
+        self._standing: dict[str, float] = {}
 
     def begin_day(self) -> None:
-        self.terms = self.model.day.terms
-        self.rounds: list[Round] = []
+        self.terms, self.rounds = self.model.day.terms, []
         self.notes: list[str] = []
         self.converged = self.decided = False
+        self._reprices = self.model.day.index % self._reprice_days == 0
+        self.searched = self._reprices and self.policy.searches
         self._best: Score | None = None
         self._phase = "initial"
         self._play = self._play_day()
@@ -68,59 +78,82 @@ class Operator(mesa.Agent):
         scores = [self.leader.score(*pair) for pair in zip(self._offer, responses, strict=True)]
         if self._phase != "initial":
             self._best = best_of(scores if self._best is None else [self._best, *scores])
-        leading = self._best if self.policy.searches and self._best else scores[-1]
+        leading = self._best if self.searched and self._best else scores[-1]
         self.rounds.append(Round(self._phase, len(scores), leading))
         try:
             self._offer = self._play.send(scores)
         except StopIteration:
             self.decided = True
 
-    def learn(self) -> None:
-        self._guard().call(self.policy.learn, self.leading)
+    def learn(self, outcome: OperatorOutcome) -> None:
+        if outcome.day % self._reprice_days == 0:
+            self._standing = dict(outcome.prices)
+        self._guard().call(self.policy.learn, outcome)
 
     def _ask(self, offer: Floats) -> list[Response]:
         wants_slope = self._phase == "check" or self.policy.wants_slope
         message = TariffOffer(offer[:, self.terms.pricing.slot], self.terms.feed_in, wants_slope)
         self._inbox = []
-        self.model.post.send(self, self.model.coordinator, message)
-        return [_response(reply) for reply in self._inbox]
+        for coordinator in self.model.active_coordinators:
+            self.model.post.send(self, coordinator, message)
+        return [_summed(self._inbox[i :: len(offer)]) for i in range(len(offer))]
 
     def _play_day(self) -> Rounds[None]:
         scores = yield frozen([self.terms.pricing.initial])
+        if not self._reprices:
+            self._phase, self.converged = "held", True
+            if not np.array_equal(held := self._held_prices(), self.terms.pricing.initial):
+                yield frozen([held])
+            return
         self._phase = "policy"
         self.converged = yield from self._follow_policy(scores)
-        if self.policy.searches and self._best is not None:
+        if self._best is None:
+            return
+        if self.searched:
             self._phase = "check"
             self.converged &= yield from self._check()
             if not self.leading.feasible and self.leading.served:
                 raise InfeasibleError(
-                    f"On {self.model.day.date} no tariff within the price limits is feasible. At "
+                    f"On {self.model.date} no tariff within the price limits is feasible. At "
                     f"the nearest, {self.leader.explain(self.leading)}."
                 )
+        elif not self.leader.keeps_guarantee(self.leading):
+            self.notes.append(
+                f"Policy {self.policy_name!r} does not search, and its tariff breaks the "
+                f"{self.terms.guarantee!r} guarantee."
+            )
+
+    def _held_prices(self) -> Floats:
+        """The last tariff that was set. An hour that the clock added takes the one before's."""
+        pricing, prices = self.terms.pricing, [next(iter(self._standing.values()))]
+        for name in pricing.names:
+            prices.append(self._standing.get(name, prices[-1]))
+        if (pricing.low > prices[1:]).any():
+            self.notes.append("The standing tariff was raised to the day's feed-in.")
+        return np.maximum(prices[1:], pricing.low)
 
     def _follow_policy(self, scores: Sequence[Score]) -> Rounds[bool]:
-        """Make the policy's offers. Return whether it stopped of its own accord."""
-        pricing, field = self.terms.pricing, self._field("offer")
-        initial, low, high = map(frozen, (pricing.initial, pricing.low, pricing.high))
-        guard, day = self._guard(), self.model.day.index
-        for count in range(MOST_ROUNDS):
-            view = OperatorView(
-                day,
-                count,
-                pricing.names,
-                pricing.slot,
-                initial,
-                low,
-                high,
-                tuple(scores),
-                self._best,
-                field.rng,
-                field,
-            )
+        """Make the policy's offers. Return whether it came to rest."""
+        field, guard, day = self._field("offer"), self._guard(), self.model.day.index
+        offers, cut = [], False
+        for count in range(self.policy.max_rounds):
+            view = OperatorView(day, count, field, scores, self._best)
             if (offer := guard.call(self.policy.offer, view)) is None:
                 return True
-            scores = yield frozen(field.clip(guard.rows(offer, "prices", len(pricing.names))))
-        self.notes.append(f"The operator's policy had not stopped after {MOST_ROUNDS} rounds.")
+            wanted = guard.rows(offer, "prices", len(view.names))
+            offers.append(allowed := frozen(field.clip(wanted)))
+            if not (cut or self.searched or np.allclose(wanted, allowed)):
+                cut = True
+                self.notes.append("Prices that the operator offered were cut to their limits.")
+            scores = yield allowed
+            if period := 0 if self.searched else _period(offers):
+                if period > 1:
+                    self.notes.append(
+                        f"The operator's prices go round a cycle of {period} rounds, so there is "
+                        "no equilibrium. The figures are those of the last tariff offered."
+                    )
+                return period == 1
+        self.notes.append(f"The operator's policy had not stopped after {len(offers)} rounds.")
         return False
 
     def _check(self) -> Rounds[bool]:
@@ -145,9 +178,31 @@ class Operator(mesa.Agent):
         return Field(self.terms.pricing, self.leader.money, rng)
 
     def _guard(self) -> Guard:
-        return Guard(f"Policy {self.policy_name!r} of the operator on {self.model.day.date}")
+        return Guard(f"Policy {self.policy_name!r} of the operator on {self.model.date}")
 
 
-def _response(reply: NetLoad) -> Response:
-    assert reply.import_kw is not None and reply.surplus_pv_kw is not None
-    return Response(reply.net_kw, reply.import_kw, reply.surplus_pv_kw, reply.cost, reply.slopes)
+def _summed(replies: Sequence[NetLoad]) -> Response:
+    """Every coordinator's reply to one tariff, as one."""
+    net, bought, surplus, slopes = (
+        [getattr(reply, name) for reply in replies]
+        for name in ("net_kw", "import_kw", "surplus_pv_kw", "slopes")
+    )
+    slope = None if any(each is None for each in slopes) else sum(slopes)
+    return Response(sum(net), sum(bought), sum(surplus), sum(r.cost for r in replies), slope)
+
+
+def _period(offers: Sequence[Floats]) -> int:
+    """The length of the cycle that the last offers repeat: 1 if they stand still, 0 if neither.
+
+    A swing that is dying down comes close to repeating, so the match must be far closer than the
+    swing is wide.
+    """
+    recent = np.array([offer[-1] for offer in offers[-_LAPS * _LONGEST_CYCLE :]])
+    if len(recent) >= _STILL_ROUNDS and np.ptp(recent[-_STILL_ROUNDS:], axis=0).max() < 1e-9:
+        return 1
+    for period in range(2, len(recent) // _LAPS + 1):
+        laps = recent[-_LAPS * period :].reshape(_LAPS, period, -1)
+        swing = np.ptp(laps[-1], axis=0).max()
+        if swing > 1e-9 and np.ptp(laps, axis=0).max() <= 1e-5 * swing:
+            return period
+    return 0

@@ -1,23 +1,43 @@
-"""Closing a day: the final schedules, the operator's dispatch, and who pays what."""
+"""Closing a day: what really happened, how the operator served it, and who pays what."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from gridpact.market.arrays import Floats
+from gridpact.agents.operator import Round
+from gridpact.agents.outcomes import DayResult
+from gridpact.agents.splitting import Account, draw_up
+from gridpact.market.arrays import Floats, Ints, tidy
+from gridpact.market.bidding import MOST_PRICES
 from gridpact.market.dispatch import Dispatch
 from gridpact.market.errors import InfeasibleError
+from gridpact.market.game import Tally
 from gridpact.market.leader import Leader
-from gridpact.market.schedule import Schedule
+from gridpact.market.realised import deviation_charges, realise
+from gridpact.market.schedule import (
+    Decisions,
+    Schedule,
+    join_schedules,
+    pooled_kwh,
+    schedule_of,
+    stored_kwh,
+)
 from gridpact.scenarios.scenario import Day
+from gridpact.scenarios.schema.members import ALONE
+
+if TYPE_CHECKING:
+    from gridpact.agents.model import Microgrid
 
 
 @dataclass(frozen=True)
 class Case:
-    """One way for the day to go: everyone's `schedule` under the operator's `prices`."""
+    """One way for the day to go under the operator's `prices`: as `planned`, and as it went."""
 
     prices: Floats
+    planned: Schedule
     schedule: Schedule
     leader: Leader
 
@@ -30,6 +50,18 @@ class Case:
     def dispatch(self) -> Dispatch:
         return self.leader.dispatcher.serve(self.net_kw, self.schedule.surplus_pv_kw)
 
+    @property
+    def bill(self) -> float:
+        return float(self.schedule.bills.sum())
+
+    @property
+    def operator_cost(self) -> float:
+        return self.dispatch.cost if self.dispatch.served else np.nan
+
+    @property
+    def operator_profit(self) -> float:
+        return self.bill + self.leader.terms.customer_revenue - self.operator_cost
+
 
 @dataclass(frozen=True)
 class Shares:
@@ -39,13 +71,171 @@ class Shares:
     cost_allocated: Floats
     payment: Floats
     std_error: Floats
+    deviation_charge: Floats
+    fee: Floats
+    cuts: Ints
+
+
+@dataclass(frozen=True)
+class Settled:
+    """All that is known of a finished day."""
+
+    day: Day
+    equilibrium: Case
+    baseline: Case
+    alone: Case
+    accounts: Sequence[Account]
+    shares: Shares
+    result: DayResult
+    rounds: list[Round]
+    converged: bool
+    tally: Tally
+    notes: list[str]
 
     @property
-    def saving(self) -> Floats:
-        return self.cost_alone - self.cost_allocated
+    def noise(self) -> float:
+        """Differences in cost below this are within the solvers' tolerance."""
+        return 1e-8 * float(self.day.members.devices["size_kwh"].sum() * self.result.price.mean())
 
 
-def unserved_message(day: Day, dispatch: Dispatch) -> str:
+def settle(model: "Microgrid") -> Settled:
+    day, operator, terms = model.day, model.operator, model.day.terms
+    prices, initial = operator.leading.prices, terms.pricing.initial
+    _require_served(model)
+    accounts = [
+        draw_up(coordinator, terms.tariff(prices), terms.tariff(initial))
+        for coordinator in model.active_coordinators
+    ]
+
+    def case(prices: Floats, parts: list[Schedule]) -> Case:
+        planned = join_schedules(day.members, [account.rows for account in accounts], parts)
+        foreseen = day.actual is day.members
+        happened = planned if foreseen else realise(planned, day.actual, model.setup.lines)
+        return Case(prices, planned, happened, operator.leader)
+
+    equilibrium = case(prices, [account.together for account in accounts])
+    if not equilibrium.dispatch.served:
+        raise InfeasibleError(
+            f"{model.setup.label}: the operator cannot serve the load as it turned out: "
+            + _unserved(day, equilibrium.dispatch)
+        )
+    baseline = case(initial, [account.baseline for account in accounts])
+    alone = case(prices, [account.alone for account in accounts])
+    shares = _shares(model, accounts, equilibrium, alone)
+    cleared = (
+        equilibrium.planned.converged and baseline.planned.converged and alone.planned.converged
+    )
+    notes = [*operator.notes, *(note for account in accounts for note in account.notes)]
+    notes += _doubts(model, cleared, {"baseline": baseline, "alone": alone})
+    return Settled(
+        day,
+        equilibrium,
+        baseline,
+        alone,
+        accounts,
+        shares,
+        _result(model, equilibrium, shares),
+        operator.rounds,
+        operator.converged and cleared,
+        model.tally,
+        notes,
+    )
+
+
+def _shares(model: "Microgrid", accounts: Sequence[Account], together: Case, alone: Case) -> Shares:
+    count, membership = len(model.prosumers), model.setup.settings.membership
+    (allocated, std_error, fee, charge), cuts = np.zeros((4, count)), np.zeros(count, np.int64)
+    for account in accounts:
+        rows, split = account.rows, account.split
+        allocated[rows], std_error[rows], cuts[rows] = split.values, split.std_error, account.cuts
+        fee[rows] = membership.fee if membership and account.name != ALONE else 0.0
+    planned, happened = together.planned, together.schedule
+    if happened is not planned:
+        charge = deviation_charges(planned, happened, model.setup.lines)
+        allocated += charge + happened.own_cost - planned.own_cost
+    cost_alone = alone.schedule.bills[alone.schedule.meter] + alone.schedule.own_cost
+    for account in accounts:
+        if account.name == ALONE:  # equal already but for rounding, which is no saving
+            allocated[account.rows] = cost_alone[account.rows]
+    return Shares(
+        cost_alone, allocated, allocated - happened.own_cost, std_error, charge, fee, cuts
+    )
+
+
+def _result(model: "Microgrid", case: Case, shares: Shares) -> DayResult:
+    day, schedule = model.day, case.schedule
+    members, tariff, decisions = schedule.members, schedule.tariff, schedule.decisions
+    stored, base_kw = _levels(model, schedule), members.demand["base_kw"]
+    idle = Decisions(base_kw, 0 * base_kw, 0 * base_kw)
+    passive = schedule_of(members, tariff, idle, np.arange(len(members)))
+    kept = tariff.price.min() * (stored[:, -1] - members.devices["start_kwh"])
+    return DayResult(
+        day=day.index,
+        date=day.date,
+        hour=day.hour,
+        step_h=members.step_h,
+        prices=dict(zip(day.terms.pricing.names, case.prices.tolist(), strict=True)),
+        price=tariff.price,
+        feed_in=tariff.feed_in,
+        bill=case.bill,
+        operator_profit=case.operator_profit,
+        names=model.setup.member_names,
+        coalition=tuple(prosumer.coalition for prosumer in model.prosumers),
+        policy=tuple(prosumer.policy_name for prosumer in model.prosumers),
+        base_load_kw=tidy(base_kw),
+        load_kw=tidy(decisions.load_kw + decisions.shift_kw),
+        pv_kw=tidy(schedule.pv_kw),
+        battery_kw=tidy(decisions.battery_kw),
+        stored_kwh=tidy(stored),
+        net_kw=tidy(schedule.net_kw),
+        cost_allocated=shares.cost_allocated,
+        cost_alone=shares.cost_alone,
+        payment=shares.payment,
+        saving=shares.cost_alone - shares.cost_allocated,
+        gain=passive.bills + passive.own_cost + kept - shares.cost_allocated - shares.fee,
+        cuts=shares.cuts,
+    )
+
+
+def _levels(model: "Microgrid", schedule: Schedule) -> Floats:
+    """Each battery's level. Pooled energy moves only between the members whom an optimum joins."""
+    members, battery_kw, setup = schedule.members, schedule.decisions.battery_kw, model.setup
+    levels = stored_kwh(members, battery_kw)
+    if setup.sharing.pooled and setup.settings.coordinator.policy == "optimal":
+        for coordinator in model.active_coordinators:
+            for rows in coordinator.pools():
+                levels[rows] = pooled_kwh(members.take(rows), battery_kw[rows])
+    return levels
+
+
+def _require_served(model: "Microgrid") -> None:
+    """Stop before any time is spent on splitting the cost of a day that cannot take place."""
+    operator = model.operator
+    if not operator.leading.served:
+        tariff = "any tariff that it tried" if operator.searched else "its tariff"
+        raise InfeasibleError(
+            f"{model.setup.label}: the operator cannot serve the load at {tariff}: "
+            + _unserved(model.day, operator.leading.dispatch)
+        )
+
+
+def _doubts(model: "Microgrid", cleared: bool, others: dict[str, Case]) -> list[str]:
+    notes = [
+        f"In the {name} case the operator cannot serve the load, so it has no cost or profit "
+        f"there: {_unserved(model.day, case.dispatch)}"
+        for name, case in others.items()
+        if not case.dispatch.served
+    ]
+    if model.tally.unconverged:
+        which = "The reported schedules did" if cleared else "They include a reported schedule"
+        notes.append(
+            f"With policies that ask for the internal price, some coalitions did not clear within "
+            f"{MOST_PRICES} prices, and their imbalance was settled at the tariff. {which}."
+        )
+    return notes
+
+
+def _unserved(day: Day, dispatch: Dispatch) -> str:
     """Say where the operator first fails to balance a load, by how much, and what would help."""
     t = int(np.abs(dispatch.unserved_kw).argmax())
     supply, gap = day.terms.supply, dispatch.unserved_kw[t]
@@ -63,12 +253,3 @@ def unserved_message(day: Day, dispatch: Dispatch) -> str:
         f"at {when} the load is {dispatch.load_kw[t]:.4g} kW, but {cause}. Raise "
         "operator.tie_line_kw, or a generator's max_kw or ramp_kw_per_h."
     )
-
-
-def require_served(day: Day, case: Case, searched: bool, label: str) -> None:
-    if not case.dispatch.served:
-        tariff = "any tariff that it tried" if searched else "its tariff"
-        raise InfeasibleError(
-            f"{label}: the operator cannot serve the load at {tariff}: "
-            + unserved_message(day, case.dispatch)
-        )

@@ -1,14 +1,18 @@
-"""What a member's policy is shown, what it proposes, and what it is told afterwards."""
+"""What a policy is shown, and what it proposes."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gridpact.market.arrays import Floats, frozen
+from gridpact.agents.outcomes import Outcome
+from gridpact.market.arrays import Floats, frozen, read_only
 from gridpact.market.members import Members
+from gridpact.market.posted import cut_battery
 from gridpact.scenarios.chance import generator
 
 
@@ -26,117 +30,132 @@ class Plan:
 
 @dataclass(frozen=True)
 class Battery:
-    """A member's battery at the start of the day. It must end the day at `end_kwh` or above."""
+    """A battery at the start of the day. It must end the day at `end_kwh` or above.
 
-    power_kw: float
-    capacity_kwh: float
-    floor_kwh: float
-    stored_kwh: float
-    end_kwh: float
-    charge_efficiency: float
-    discharge_efficiency: float
+    A member sees numbers. A coordinator sees columns, with a row for each member.
+    """
+
+    power_kw: Any
+    capacity_kwh: Any
+    floor_kwh: Any
+    stored_kwh: Any
+    end_kwh: Any
+    charge_efficiency: Any
+    discharge_efficiency: Any
 
 
 @dataclass(frozen=True)
-class Outcome:
-    """How a day went for one member. `cost` is its `payment` plus its wear and discomfort."""
+class Calendar:
+    """What is the same for everyone on one day."""
 
     day: int
-    cost: float
-    cost_alone: float
-    payment: float
-    saving: float
-    cuts: int
+    date: dt.date
+    hour: Floats
+    seed: int
 
 
 @dataclass(frozen=True)
 class Situation:
     """All of a view that stays the same from one price to the next."""
 
-    name: str
-    day: int
-    date: dt.date
-    hour: Floats
-    history: tuple[Outcome, ...]
-    seed: int
-    member: Members
+    calendar: Calendar
+    members: Members
+    names: Sequence[str]
+    single: bool  # whether arrays drop the axis of members
+    history: tuple[Outcome, ...] = ()
 
-    @cached_property
-    def curves(self) -> dict[str, Floats]:
-        names = ("base_kw", "pv_kw", "low_kw", "high_kw", "shift_limit_kw")
-        return {name: frozen(self.member.demand[name][0]) for name in names}
+    def curve(self, name: str) -> Floats:
+        values = self.members.demand[name]
+        return frozen(values[0] if self.single else values)
 
-    @cached_property
     def battery(self) -> Battery:
         names = ["battery_kw", "capacity_kwh", "floor_kwh", "start_kwh", "end_kwh"]
         names += ["charge_efficiency", "discharge_efficiency"]
-        return Battery(*self.member.devices[names][0].tolist())
+        devices = self.members.devices
+        if self.single:
+            return Battery(*(float(devices[name][0]) for name in names))
+        return Battery(*(frozen(devices[name][:, None]) for name in names))
 
 
 @dataclass(frozen=True)
 class View:
-    """What a member knows when it plans. Nothing in it can be written to.
+    """What a policy knows when it plans. Nothing in it can be written to.
 
-    Arrays have a value for each interval of the day, and load and PV are forecasts.
+    Arrays have a value for each interval of the day, and load and PV are forecasts. In a
+    coordinator's view, whatever belongs to a member has a row for each of `names`.
     """
 
     price: Floats
     feed_in: Floats
     _situation: Situation = field(repr=False)
 
+    def __post_init__(self) -> None:
+        self.__dict__.update(price=read_only(self.price), feed_in=read_only(self.feed_in))
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self._situation.names)
+
     @property
     def name(self) -> str:
-        return self._situation.name
+        return "+".join(self._situation.names)
 
     @property
     def day(self) -> int:
         """Days since the run began, from 0."""
-        return self._situation.day
+        return self._situation.calendar.day
 
     @property
     def date(self) -> dt.date:
-        return self._situation.date
+        return self._situation.calendar.date
 
     @property
     def hour(self) -> Floats:
         """The clock at the start of each interval, such as 14.5."""
-        return self._situation.hour
+        return read_only(self._situation.calendar.hour)
 
     @property
     def step_h(self) -> float:
-        return self._situation.member.step_h
+        return self._situation.members.step_h
 
-    @property
+    @cached_property
     def base_load_kw(self) -> Floats:
-        return self._situation.curves["base_kw"]
+        return self._situation.curve("base_kw")
 
-    @property
+    @cached_property
     def pv_kw(self) -> Floats:
-        return self._situation.curves["pv_kw"]
+        return self._situation.curve("pv_kw")
 
-    @property
+    @cached_property
     def load_min_kw(self) -> Floats:
-        return self._situation.curves["low_kw"]
+        return self._situation.curve("low_kw")
 
-    @property
+    @cached_property
     def load_max_kw(self) -> Floats:
-        return self._situation.curves["high_kw"]
+        return self._situation.curve("high_kw")
 
-    @property
+    @cached_property
     def shift_limit_kw(self) -> Floats:
-        return self._situation.curves["shift_limit_kw"]
+        return self._situation.curve("shift_limit_kw")
 
-    @property
+    @cached_property
     def battery(self) -> Battery:
-        return self._situation.battery
+        return self._situation.battery()
 
     @property
     def history(self) -> tuple[Outcome, ...]:
-        """The member's latest days, oldest first."""
+        """The member's last 28 days, oldest first."""
         return self._situation.history
 
     @cached_property
     def rng(self) -> np.random.Generator:
         """Gives the same numbers for every price of one day, and others on the next."""
-        situation = self._situation
-        return generator(situation.seed, "plan", situation.name, situation.day)
+        return generator(self._situation.calendar.seed, "plan", self.name, self.day)
+
+    def feasible(self, battery_kw: ArrayLike) -> Floats:
+        """As much of `battery_kw` as the battery can follow, so that a plan needs no cut."""
+        members = self._situation.members
+        allowed = cut_battery(
+            members, np.broadcast_to(np.asarray(battery_kw, float), members.demand.shape)
+        )
+        return allowed[0] if self._situation.single else allowed

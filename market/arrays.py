@@ -19,6 +19,18 @@ def frozen(values: ArrayLike) -> Floats:
     return array
 
 
+def read_only(array: Floats) -> Floats:
+    """A view of `array` that cannot be written to."""
+    view = array.view()
+    view.flags.writeable = False
+    return view
+
+
+def tidy(values: Floats) -> Floats:
+    """Drop the digits that are rounding noise, and the sign of zero."""
+    return np.round(values, 10) + 0.0
+
+
 def float_fields(*names: str) -> list[tuple[str, str]]:
     """Describe the float fields of a structured dtype."""
     return [(name, "f8") for name in names]

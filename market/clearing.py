@@ -50,9 +50,7 @@ def clear_apart(members: Members, tariff: Tariff, groups: Coalitions) -> tuple[S
     """
     work, slopes = _new_work(members, tariff), new_slopes(members.intervals)
     found = _clear_batch(members, groups, work, slopes)
-    meter = np.empty(len(members), np.int64)
-    meter[groups.positions] = np.repeat(np.arange(len(groups)), np.diff(groups.offsets))
-    schedule = _schedule(members, tariff, work.replies, meter, found, slopes)
+    schedule = _schedule(members, tariff, work.replies, groups.labels(), found, slopes)
     return schedule, np.flatnonzero(np.isnan(found.costs))
 
 

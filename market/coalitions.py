@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +25,42 @@ class Coalitions:
 
     def __iter__(self) -> Iterator[Ints]:
         return (self[index] for index in range(len(self)))
+
+    @cached_property
+    def owners(self) -> Ints:
+        """For each entry of `positions`, the coalition that it belongs to."""
+        return np.repeat(np.arange(len(self)), np.diff(self.offsets))
+
+    def labels(self) -> Ints:
+        """Each member's coalition, where the coalitions divide the members."""
+        labels = np.empty(len(self.positions), np.int64)
+        labels[self.positions] = self.owners
+        return labels
+
+    def sums(self, values: Floats) -> Floats:
+        """Add up `values` (n,) over the members of each coalition."""
+        return np.bincount(self.owners, values[self.positions], len(self)).astype(float)
+
+    def take(self, indices: Ints) -> "Coalitions":
+        """Copy out the coalitions at `indices`."""
+        sizes = np.diff(self.offsets)[indices]
+        offsets = np.concatenate([[0], np.cumsum(sizes)])
+        entries = np.arange(offsets[-1]) + np.repeat(self.offsets[indices] - offsets[:-1], sizes)
+        return Coalitions(self.positions[entries], offsets)
+
+    def toggled(self, members: Ints) -> tuple["Coalitions", NDArray[np.bool_]]:
+        """Take `members[i]` out of coalition i, or put it in. Also say where it was inside."""
+        leaving = self.positions == members[self.owners]
+        inside = np.bincount(self.owners[leaving], minlength=len(self)) > 0
+        ends = (self.offsets[1:] - np.cumsum(inside))[~inside]
+        positions = np.insert(self.positions[~leaving], ends, members[~inside])
+        return Coalitions(positions, self.offsets + np.append(0, np.cumsum(1 - 2 * inside))), inside
+
+    def distinct(self) -> tuple[Ints, Ints]:
+        """The first of each set of equal coalitions, and for every coalition which set it is in."""
+        sets: dict[bytes, int] = {}
+        twin = np.array([sets.setdefault(chosen.tobytes(), len(sets)) for chosen in self], np.int64)
+        return np.unique(twin, return_index=True)[1], twin
 
     @staticmethod
     def from_table(inside: NDArray[np.bool_]) -> "Coalitions":

@@ -5,7 +5,6 @@ interior-point solvers lose accuracy on measured homes otherwise.
 """
 
 import warnings
-from dataclasses import replace
 from typing import Any
 
 import cvxpy as cp
@@ -15,7 +14,8 @@ from scipy import sparse
 from gridpact.market.arrays import Floats
 from gridpact.market.errors import SolverError
 from gridpact.market.members import Members
-from gridpact.market.schedule import Decisions, Schedule, Sharing, Tariff, schedule_of
+from gridpact.market.network import Lines
+from gridpact.market.schedule import Decisions, Sharing, Tariff
 
 _ATTEMPTS: tuple[tuple[str, dict[str, Any]], ...] = (
     ("ECOS", {"abstol": 1e-9, "reltol": 1e-9, "feastol": 1e-9, "max_iters": 200}),
@@ -134,30 +134,44 @@ class MemberModel:
 
 
 class ConicProblem:
-    """One coalition's problem, built once and solved for any number of tariffs."""
+    """One coalition's problem, built once and solved for any number of tariffs.
 
-    def __init__(self, members: Members, sharing: Sharing, unit_price: float) -> None:
-        self.model = MemberModel(members, sharing, unit_price)
+    With `lines`, each member has a meter of its own. Without, all are behind the same one.
+    """
+
+    def __init__(
+        self, members: Members, sharing: Sharing, unit_price: float, lines: Lines | None
+    ) -> None:
+        self.model = model = MemberModel(members, sharing, unit_price)
         size = members.intervals
-        self._price, self._floor = cp.Parameter(size), cp.Parameter(size)
-        bought, sold = cp.Variable(size, nonneg=True), cp.Variable(size, nonneg=True)
-        self._balance = cp.sum(self.model.net, axis=0) == bought - sold
         # Without a cap, buying and selling at once is free wherever the two prices are equal.
-        most = 2 + (members.pv_total_kw + members.devices["battery_kw"].sum()) / self.model.unit_kw
-        most += np.maximum(-members.demand["low_kw"], 0).sum(axis=0) / self.model.unit_kw
+        most = members.pv_total_kw + members.devices["battery_kw"].sum()
+        most = 2 + (most + np.maximum(-members.demand["low_kw"], 0).sum(axis=0)) / model.unit_kw
+        limits, net = [], cp.sum(model.net, axis=0, keepdims=True)
+        if lines is not None:
+            net, room = model.net, np.minimum(lines.capacity_kw[:, None] / model.unit_kw, most)
+            for gains in lines.gains():
+                share = cp.Variable(room.shape, nonneg=True)
+                net = net - gains @ cp.multiply(room, share)
+                limits.append(share <= 1)
+        self._price, self._floor = cp.Parameter(size), cp.Parameter(size)
+        bought, sold = cp.Variable(net.shape, nonneg=True), cp.Variable(net.shape, nonneg=True)
+        self._balance = net == bought - sold
         self._problem = cp.Problem(
-            cp.Minimize(self._price @ bought - self._floor @ sold + self.model.own_cost),
-            [*self.model.constraints, self._balance, sold <= most],
+            cp.Minimize(cp.sum(bought @ self._price - sold @ self._floor) + model.own_cost),
+            [*model.constraints, *limits, self._balance, sold <= most[None]],
         )
 
-    def solve(self, tariff: Tariff, once: bool = False) -> Schedule:
-        """The cheapest schedule. With `once`, no time is spent preparing for further tariffs."""
+    def solve(self, tariff: Tariff, once: bool) -> tuple[Decisions, Floats]:
+        """The cheapest decisions, and each meter's internal price.
+
+        With `once`, no time is spent preparing for further tariffs.
+        """
         unit = self.model.unit_price
         self._price.value, self._floor.value = tariff.price / unit, tariff.floor / unit
         solve_accurately(self._problem, len(self.model.members), once)
-        price = np.clip(unit * self._balance.dual_value, tariff.floor, tariff.price)
-        schedule = schedule_of(self.model.members, tariff, self.model.decisions())
-        return replace(schedule, internal_price=price[None])
+        prices = np.clip(unit * self._balance.dual_value, tariff.floor, tariff.price)
+        return self.model.decisions(), prices
 
 
 def solve_accurately(problem: Any, member_count: int, once: bool) -> None:

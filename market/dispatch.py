@@ -25,6 +25,18 @@ class Generator:
     cost_linear: float = 0.0
     cost_fixed: float = 0.0
 
+    def scaled(self, factor: float) -> "Generator":
+        """As good as `factor` of these side by side."""
+        return Generator(
+            self.name,
+            factor * self.max_kw,
+            factor * self.min_kw,
+            factor * self.ramp_kw_per_h,
+            self.cost_quadratic / factor,
+            self.cost_linear,
+            factor * self.cost_fixed,
+        )
+
 
 @dataclass(frozen=True)
 class Supply:

@@ -1,10 +1,15 @@
 """The errors that gridpact raises on purpose. Each message gives a cause and a remedy."""
 
+from typing import Any
+
 _MOST_SHOWN = 8
 
 
 class GridpactError(Exception):
     """The base of every error that gridpact raises on purpose."""
+
+    result: Any = None
+    """The days that a run had finished before this stopped it, if there were any."""
 
 
 class InputError(GridpactError):

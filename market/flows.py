@@ -32,6 +32,14 @@ def sharing_flows(net_kw: Floats) -> Flows:
     return Flows(interval, sender, receiver, kw)
 
 
+def shared_kw(net_kw: Floats) -> Floats:
+    """The part of `net_kw` (n, T) that each member receives from the others, or sends them."""
+    shortage, surplus = np.maximum(net_kw, 0), np.maximum(-net_kw, 0)
+    needed, offered = shortage.sum(axis=0), surplus.sum(axis=0)
+    shared = np.minimum(needed, offered)
+    return shared * (shortage / np.maximum(needed, 1e-300) - surplus / np.maximum(offered, 1e-300))
+
+
 def _match(net_kw: Floats) -> tuple[Ints, Ints, Floats]:
     senders, receivers = np.flatnonzero(net_kw < -_NOISE_KW), np.flatnonzero(net_kw > _NOISE_KW)
     if not len(senders) or not len(receivers):

@@ -7,11 +7,19 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from gridpact.market.arrays import Floats
+from gridpact.market.arrays import Floats, Ints
 from gridpact.market.clearing import Ask, clear_apart, clear_by_asking, clear_each, slopes_at
 from gridpact.market.coalitions import Coalitions, Costs
 from gridpact.market.members import Members
-from gridpact.market.schedule import Schedule, Sharing, Tariff, join_schedules
+from gridpact.market.network import Lines
+from gridpact.market.schedule import (
+    Decisions,
+    Schedule,
+    Sharing,
+    Tariff,
+    join_schedules,
+    schedule_of,
+)
 
 if TYPE_CHECKING:
     from gridpact.market.conic import ConicProblem
@@ -28,6 +36,10 @@ class Follower(ABC):
     @abstractmethod
     def schedule(self, members: Members, tariff: Tariff) -> Schedule:
         """What `members` do together."""
+
+    def links(self, members: Members) -> Ints | None:
+        """Each member's neighbours as a bit mask, or None if anyone can share with anyone."""
+        return None
 
     def apart(self, members: Members, tariff: Tariff, groups: Coalitions) -> Schedule:
         """What they do when they are divided into `groups`, each on its own."""
@@ -50,28 +62,35 @@ class Follower(ABC):
 
 
 class Conic(Follower):
-    """The optimum, from cvxpy. The same members asked again reuse their built problem."""
+    """The optimum, from cvxpy. Members who are asked again reuse their built problem."""
 
     def __init__(self, sharing: Sharing, unit_price: float) -> None:
         self._sharing, self._unit_price = sharing, unit_price
-        self._built: ConicProblem | None = None
+        self._built: dict[int, ConicProblem] = {}
         self.by_price = sharing.separable
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_built": None}
+        return self.__dict__ | {"_built": {}}
 
     def schedule(self, members: Members, tariff: Tariff) -> Schedule:
+        decisions, prices = self.solve(members, tariff)
+        schedule = replace(schedule_of(members, tariff, decisions), internal_price=prices)
+        # The derivative only steers the operator's search; no reported figure rests on it.
+        return replace(schedule, slopes=slopes_at(schedule, prices[0]) if self.by_price else None)
+
+    def solve(
+        self, members: Members, tariff: Tariff, lines: Lines | None = None
+    ) -> tuple[Decisions, Floats]:
+        """The cheapest decisions, and each meter's internal price."""
         from gridpact.market.conic import ConicProblem  # cvxpy takes a second to import
 
-        built = self._built
-        again = built is not None and built.model.members is members
+        # One problem for each first member is room for the parts of any one coalition.
+        built = self._built.get(first := int(members.ids[0]))
+        again = built is not None and built.model.members.same_as(members)
         if built is None or not again:
-            built = self._built = ConicProblem(members, self._sharing, self._unit_price)
-        schedule = built.solve(tariff, once=not again)
-        if self.by_price and schedule.internal_price is not None:
-            # The derivative only steers the operator's search; no reported figure rests on it.
-            return replace(schedule, slopes=slopes_at(schedule, schedule.internal_price[0]))
-        return schedule
+            built = ConicProblem(members, self._sharing, self._unit_price, lines)
+            self._built[first] = built
+        return built.solve(tariff, once=not again)
 
 
 class PriceClearing(Follower):
@@ -96,12 +115,6 @@ class PriceClearing(Follower):
             schedule = _fall_back(members.take(coalitions[index]), tariff)
             values[index], prices[index] = schedule.cost, schedule.internal_price
         return Costs(values, prices, len(stalled))
-
-
-def optimal_follower(sharing: Sharing, conic: bool, initial_price: Floats) -> Follower:
-    if sharing.separable and not conic:
-        return PriceClearing()
-    return Conic(sharing, float(initial_price.mean()))
 
 
 _ONE_AT_A_TIME = Lock()  # cvxpy numbers its objects from an unguarded counter

@@ -60,7 +60,7 @@ class Score:
     bill: float
     coalition_cost: float
     net_kw: Floats
-    marginal_cost: Floats
+    dispatch: Dispatch
     limits: Floats
     gradient: Floats | None = None
     limit_gradients: Floats | None = None
@@ -145,10 +145,14 @@ class Leader:
             bill,
             response.cost,
             net_kw,
-            dispatch.marginal_cost,
+            dispatch,
             limits,
             *slopes,
         )
+
+    def keeps_guarantee(self, score: Score) -> bool:
+        promises = score.limits[1 : -len(self.terms.pricing.names)]
+        return bool((promises <= _SLACK).all())
 
     def explain(self, score: Score) -> str:
         """Name the constraint that `score` breaks most."""

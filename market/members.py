@@ -74,6 +74,11 @@ class Members:
     def pv_total_kw(self) -> Floats:
         return self.demand["pv_kw"].sum(axis=0)
 
+    def same_as(self, other: "Members") -> bool:
+        return np.array_equal(self.devices, other.devices) and np.array_equal(
+            self.demand, other.demand
+        )
+
     def take(self, chosen: Sequence[int] | Ints) -> "Members":
         """Copy out the members at the positions `chosen`."""
         rows = np.asarray(chosen, dtype=np.int64)

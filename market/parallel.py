@@ -4,10 +4,11 @@ Callers cut their work into jobs without regard to the number of workers, and ge
 back in order.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+import logging
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import joblib
 
@@ -22,6 +23,20 @@ def silent(task: str, done: int, total: int | None) -> None:
     """The `Progress` that shows nothing."""
 
 
+def foretell(what: str, seconds: float) -> None:
+    """Say how long `what` will take. A long wait is a warning, so that Python users see it too."""
+    if seconds > 5:
+        level = logging.WARNING if seconds > 60 else logging.INFO
+        logging.getLogger("gridpact").log(level, "%s will take about %s.", what, duration(seconds))
+
+
+def duration(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:,.0f} {unit}"
+    return f"{max(seconds, 2):.0f} seconds"
+
+
 def available_cores() -> int:
     return int(joblib.cpu_count())
 
@@ -31,11 +46,19 @@ class Workers:
     """Threads for kernels, which release the GIL, and processes for Python."""
 
     count: int = 1
+    cluster: Callable[[Callable[[Any], Any], Sequence[Any]], Iterator[Any]] | None = None
 
     def map(
-        self, function: Callable[[Job], Outcome], jobs: Iterable[Job], compiled: bool
+        self,
+        function: Callable[[Job], Outcome],
+        jobs: Sequence[Job],
+        compiled: bool,
+        far: bool = False,
     ) -> Iterator[Outcome]:
-        if self.count == 1:
+        """With `far`, the jobs go to the cluster if there is one."""
+        if far and self.cluster is not None:
+            yield from self.cluster(function, jobs)
+        elif self.count == 1:
             yield from map(function, jobs)
         elif compiled:
             threads = ThreadPoolExecutor(self.count)
@@ -44,5 +67,6 @@ class Workers:
             finally:
                 threads.shutdown(cancel_futures=True)
         else:
-            processes = joblib.Parallel(self.count, backend="loky", return_as="generator")
+            with joblib.parallel_config(backend="loky", inner_max_num_threads=1):
+                processes = joblib.Parallel(self.count, return_as="generator")
             yield from processes(joblib.delayed(function)(job) for job in jobs)

@@ -59,6 +59,32 @@ def reply_to(members: Members, price: Floats) -> Replies:
     return replies
 
 
+def costs_at(members: Members, prices: Floats) -> Floats:
+    """f_k(μ) (m, n): each member's whole cost if it buys and sells at each of `prices` (m, T)."""
+    costs, everyone = np.empty((len(prices), len(members))), np.arange(len(members))
+    replies, prices = empty_replies(len(members), members.intervals), np.array(prices, order="C")
+    _fill_costs(members.demand, members.devices, members.step_h, everyone, prices, replies, costs)
+    return costs
+
+
+@kernel
+def _fill_costs(
+    demand: Records,
+    devices: Records,
+    step_h: float,
+    chosen: Ints,
+    prices: Floats,
+    replies: Replies,
+    costs: Floats,
+) -> None:
+    for i in range(len(prices)):
+        answer(demand, devices, step_h, chosen, prices[i], replies)
+        for k in chosen:
+            costs[i, k] = replies.own_cost[k]
+            for t in range(prices.shape[1]):
+                costs[i, k] += step_h * prices[i, t] * replies.rows[k, t].net_kw
+
+
 @kernel
 def answer(
     demand: Records, devices: Records, step_h: float, chosen: Ints, price: Floats, replies: Replies

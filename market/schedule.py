@@ -1,7 +1,7 @@
 """A tariff, and what a coalition does under it."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -90,6 +90,8 @@ class Schedule:
     slopes: Floats | None = None  # (2, T, T), how total import and export move with the prices
     fallbacks: int = 0  # meters that stalled on the fast path
     converged: bool = True
+    cuts: int = 0  # intervals in which a coordinator's own plan could not be carried out
+    line_kw: Mapping[int, Floats] = field(default_factory=dict)  # on limited lines, by their id
 
     @cached_property
     def bills(self) -> Floats:
@@ -162,6 +164,8 @@ def join_schedules(members: Members, groups: Iterable[Ints], parts: Sequence[Sch
         np.sum(slopes, axis=0) if len(slopes) == len(parts) else None,
         sum(part.fallbacks for part in parts),
         all(part.converged for part in parts),
+        sum(part.cuts for part in parts),
+        {line: kw for part in parts for line, kw in part.line_kw.items()},
     )
 
 

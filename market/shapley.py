@@ -1,46 +1,12 @@
 """Exact Shapley values, from the cost of every sub-coalition."""
 
 import math
-from functools import partial
 
 import numpy as np
+from numpy.typing import NDArray
 
-from gridpact.market.arrays import Floats
-from gridpact.market.coalitions import Coalitions
-from gridpact.market.follower import Follower
+from gridpact.market.arrays import Floats, Ints
 from gridpact.market.jit import kernel
-from gridpact.market.members import Members
-from gridpact.market.parallel import Progress, Workers, silent
-from gridpact.market.schedule import Tariff
-
-
-def all_costs(
-    follower: Follower,
-    members: Members,
-    tariff: Tariff,
-    workers: Workers,
-    progress: Progress = silent,
-) -> tuple[Floats, int]:
-    """The cost of all 2ⁿ coalitions, indexed by bit mask, and how many fell back."""
-    total = 1 << len(members)
-    size = 2048 if follower.compiled else 64
-    chunks = [range(start, min(start + size, total)) for start in range(0, total, size)]
-    job = partial(_chunk_costs, follower, members, tariff)
-    results = workers.map(job, chunks, follower.compiled) if len(chunks) > 2 else map(job, chunks)
-    costs, fallbacks = np.empty(total), 0
-    for chunk, (values, fell_back) in zip(chunks, results, strict=True):
-        costs[chunk.start : chunk.stop] = values
-        fallbacks += fell_back
-        progress("Costing every sub-coalition", chunk.stop, total)
-    return costs, fallbacks
-
-
-def _chunk_costs(
-    follower: Follower, members: Members, tariff: Tariff, masks: range
-) -> tuple[Floats, int]:
-    coalitions = Coalitions.from_masks(np.arange(masks.start, masks.stop), len(members))
-    costs = follower.costs(members, tariff, coalitions)
-    return costs.values, costs.fallbacks
 
 
 def shapley_values(costs: Floats) -> Floats:
@@ -62,3 +28,37 @@ def _sum_marginals(costs: Floats, marginals: Floats) -> None:
             others += mask >> k & 1
         for k in range(count):  # a player outside the mask adds exactly 0
             marginals[others, k] += costs[mask] - costs[mask & ~(1 << k)]
+
+
+def connected_masks(links: Ints) -> Ints:
+    """The coalitions that hang together, when player k is linked to the bits of `links[k]`."""
+    connected = np.zeros(1 << len(links), np.bool_)
+    _mark_connected(links, connected)
+    return np.flatnonzero(connected)
+
+
+@kernel
+def add_up_parts(links: Ints, costs: Floats) -> None:
+    """Fill in each coalition that falls apart with the sum of its parts, as Myerson does."""
+    for mask in range(1, len(costs)):
+        part = _first_part(links, mask)
+        if part != mask:
+            costs[mask] = costs[part] + costs[mask ^ part]
+
+
+@kernel
+def _mark_connected(links: Ints, connected: NDArray[np.bool_]) -> None:
+    for mask in range(1, len(connected)):
+        connected[mask] = _first_part(links, mask) == mask
+
+
+@kernel
+def _first_part(links: Ints, mask: int) -> int:
+    """The players of `mask` who are connected to its first."""
+    part, before = mask & -mask, 0
+    while part != before:
+        before = part
+        for k in range(len(links)):
+            if part >> k & 1:
+                part |= links[k] & mask
+    return part

@@ -1,32 +1,21 @@
-"""The `gridpact` command. Each subcommand imports what it needs, so that `--help` is quick."""
+"""The `gridpact` command. Its subcommands are the modules of `commands`."""
 
+import importlib
+import pkgutil
 import sys
-from enum import StrEnum
 from importlib.metadata import version
-from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
 from gridpact.market.errors import GridpactError, InfeasibleError, InputError
+from gridpact.runs import commands
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
-
-
-class Solver(StrEnum):
-    auto = "auto"
-    conic = "conic"
-
-
-ScenarioName = Annotated[str, typer.Argument(help="A TOML file, or a bundled name.")]
-Out = Annotated[Path | None, typer.Option(metavar="DIR", help="By default, a new folder in out/.")]
-Assignments = Annotated[
-    list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Set a dotted scenario key. Repeatable."),
-]
-WorkerCount = Annotated[
-    int | None, typer.Option(min=1, metavar="N", help="Cores to use. By default, all of them.")
-]
+for module in pkgutil.iter_modules(commands.__path__):
+    if not module.name.startswith("_"):
+        found = importlib.import_module(f"{commands.__name__}.{module.name}")
+        app.command(module.name.rstrip("_"))(found.command)
 
 
 def _print_version(asked: bool) -> None:
@@ -42,43 +31,6 @@ def _gridpact(
     ] = False,
 ) -> None:
     """Simulate a microgrid whose prosumers share their batteries."""
-
-
-@app.command("run")
-def run_command(
-    scenario: ScenarioName = "paper",
-    out: Out = None,
-    assignments: Assignments = None,
-    workers: WorkerCount = None,
-    solver: Annotated[Solver | None, typer.Option(help="conic solves everything in cvxpy.")] = None,
-    trace: Annotated[bool, typer.Option("--trace", help="Log every message.")] = False,
-    overwrite: Annotated[
-        bool, typer.Option("--overwrite", help="Replace a result that is already in DIR.")
-    ] = False,
-) -> None:
-    """Play the game, and tell each member what it pays and saves."""
-    from gridpact.runs.folder import new_folder_name
-    from gridpact.runs.single import run
-    from gridpact.runs.terminal import print_summary, showing_progress
-    from gridpact.scenarios import load_scenario
-
-    overrides = _overrides(assignments)
-    if solver is not None:
-        overrides["coordinator.solver"] = solver.value
-    loaded = load_scenario(scenario, overrides)
-    out = out or new_folder_name(loaded.name)
-    with showing_progress() as progress:
-        result = run(
-            loaded, out=out, overwrite=overwrite, workers=workers, trace=trace, progress=progress
-        )
-    print_summary(result)
-    print(f"Written to {out}")
-
-
-def _overrides(assignments: list[str] | None) -> dict[str, Any]:
-    from gridpact.scenarios.overrides import parse_assignment
-
-    return dict(map(parse_assignment, assignments or []))
 
 
 def main() -> None:

@@ -6,7 +6,10 @@ from typing import Any
 
 import pandas as pd
 
-_TEXT_COLUMNS = ("name", "from", "to", "band", "members", "policy", "phase", "kind", "notes")
+_TEXT_COLUMNS = (
+    *("name", "from", "to", "band", "members", "kind", "coalition"),
+    *("policy", "phase", "method", "notes"),
+)
 _TIME_COLUMNS = ("time", "date")
 _FORMULA_STARTS = ("=", "+", "-", "@", "'")
 _PANDAS = tuple(int(part) for part in pd.__version__.split(".")[:2])
@@ -31,14 +34,30 @@ def append_csv(path: Path, table: pd.DataFrame) -> None:
         )
 
 
-def read_csv(path: Path, columns: list[str] | None = None) -> pd.DataFrame:
-    return _typed(pd.read_csv(path, usecols=columns, **_options(path)))
+def read_csv(path: Path, columns: list[str] | None = None, zone: str | None = None) -> pd.DataFrame:
+    """A whole table. Times that carry an offset are given in `zone`."""
+    return _typed(pd.read_csv(path, usecols=columns, **_options(path)), zone)
 
 
-def read_csv_in_parts(path: Path, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
-    """The same as `read_csv`, for a table that may not fit in memory."""
-    with pd.read_csv(path, usecols=columns, chunksize=20_000, **_options(path)) as parts:
-        yield from map(_typed, parts)
+class CsvReader:
+    """The same, in parts, for a table that may not fit in memory."""
+
+    def __init__(self, path: Path, columns: list[str] | None = None, zone: str | None = None):
+        self._reader = pd.read_csv(path, usecols=columns, chunksize=20_000, **_options(path))
+        self._zone = zone
+
+    def __enter__(self) -> "CsvReader":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._reader.close()
+
+    def __iter__(self) -> Iterator[pd.DataFrame]:
+        with self:
+            yield from (_typed(part, self._zone) for part in self._reader)
+
+    def take(self, rows: int) -> pd.DataFrame:
+        return _typed(self._reader.get_chunk(rows), self._zone)
 
 
 def _options(path: Path) -> dict[str, Any]:
@@ -50,9 +69,11 @@ def _options(path: Path) -> dict[str, Any]:
     } | _EXACT_FLOATS
 
 
-def _typed(table: pd.DataFrame) -> pd.DataFrame:
+def _typed(table: pd.DataFrame, zone: str | None) -> pd.DataFrame:
     for column in table.columns.intersection(_TEXT_COLUMNS):
         table[column] = table[column].str.removeprefix("'")
     for column in table.columns.intersection(_TIME_COLUMNS):
-        table[column] = pd.to_datetime(table[column], format="ISO8601")
+        zoned = column == "time" and len(table) > 0 and len(table[column].iloc[0]) > 16
+        times = pd.to_datetime(table[column], format="ISO8601", utc=zoned)
+        table[column] = times.dt.tz_convert(zone or "UTC") if zoned else times
     return table

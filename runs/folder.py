@@ -12,25 +12,35 @@ from gridpact.market.errors import InputError
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
-TABLES = (
-    "members",
+UNFINISHED = "unfinished.json"
+LOCK = ".lock"
+REPORT = "report.html"
+_DAILY = (
     "schedule",
     "flows",
+    "lines",
     "dispatch",
     "dispatch_baseline",
     "rounds",
     "days",
     "member_days",
     "coalitions",
+    "stability",
+    "pv_scenarios",
+    "scenario_bills",
 )
+TABLES = ("members", *_DAILY)
+GROWING = (*(f"{table}.csv" for table in _DAILY), "messages.jsonl")
+"""The files to which each day adds."""
 _FILES = (
     SUMMARY,
-    *(f"{table}.csv" for table in TABLES),
+    *GROWING,
+    "members.csv",
     "flows.graphml",
-    "messages.jsonl",
-    "report.html",
+    REPORT,
     "scenario.toml",
     "inputs",
+    UNFINISHED,
 )
 
 
@@ -51,13 +61,19 @@ def check_target(folder: Path, overwrite: bool) -> None:
         raise InputError(f"{nearest} is a file, so no result can go there. Choose a folder.")
     if not os.access(nearest, os.W_OK):
         raise InputError(f"{nearest} cannot be written to. Choose another folder.")
-    if nearest != folder or not any(folder.iterdir()):
+    if nearest != folder or all(path.name.startswith(".") for path in folder.iterdir()):
         return
-    if not _holds_result(folder):
+    if (folder / UNFINISHED).exists():
+        if not overwrite:
+            raise InputError(
+                f"{folder} holds an unfinished run of another scenario or version. Repeat its own "
+                "command to go on, choose another folder, or replace it with --overwrite."
+            )
+    elif not _holds_result(folder):
         raise InputError(
             f"{folder} holds files that are not a gridpact result. Choose a new or empty folder."
         )
-    if not overwrite:
+    elif not overwrite:
         raise InputError(
             f"{folder} already holds a result. Choose another folder, or replace it with "
             "--overwrite (overwrite=True in Python)."
@@ -95,6 +111,11 @@ def read_summary(folder: Path) -> dict[str, Any]:
         summary = json.loads((folder / SUMMARY).read_text(encoding="utf-8-sig"))
         found = int(summary["format_version"])
     except (FileNotFoundError, NotADirectoryError):
+        if (folder / UNFINISHED).exists():
+            raise InputError(
+                f"{folder} holds a run that has not finished. Repeat its command, with "
+                f"--out {folder}, and it goes on from its last whole day."
+            ) from None
         raise InputError(
             f"{folder} holds no {SUMMARY}, so it is not a finished result. "
             "Give the folder that a run wrote."

@@ -4,6 +4,7 @@ import os
 import shutil
 import tempfile
 import weakref
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from gridpact.market.errors import InputError
-from gridpact.runs.csv_files import read_csv
+from gridpact.runs.csv_files import CsvReader, read_csv
 from gridpact.runs.folder import SUMMARY, TABLES, claim, read_summary, result_files, write_files
 from gridpact.scenarios.problems import suggest
 
@@ -22,7 +23,8 @@ if TYPE_CHECKING:
 class Result:
     """What `run` and `load_result` return. `summary` is the content of `summary.json`."""
 
-    def __init__(self, folder: Path, temporary: bool = False) -> None:
+    def __init__(self, folder: Path, temporary: bool = False, wants_report: bool = False) -> None:
+        self._wants_report = wants_report
         self._folder, self._temporary = folder.absolute(), temporary
         if temporary:
             weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
@@ -93,18 +95,21 @@ class Result:
         if name not in TABLES:
             raise InputError(f"A result has no table {name!r}. {suggest(name, TABLES)}")
         if name not in self._tables:
-            self._tables[name] = read_csv(self._path(f"{name}.csv"))
+            self._tables[name] = read_csv(self._path(f"{name}.csv"), None, self.summary["timezone"])
         return self._tables[name]
+
+    def table_parts(self, name: str, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
+        """The rows of a table that may not fit in memory, some thousands at a time."""
+        return iter(CsvReader(self._path(f"{name}.csv"), columns, self.summary["timezone"]))
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
         """Copy the result to `folder`, and return its path."""
-        target = Path(folder)
+        target = Path(folder).expanduser()
         self._path(SUMMARY)
-        if target.resolve() == self._folder.resolve():
-            return target
-        claim(target, overwrite)
-        for path in reversed(result_files(self._folder)):  # the summary last, as it marks the end
-            (shutil.copytree if path.is_dir() else shutil.copyfile)(path, target / path.name)
+        if target.resolve() != self._folder.resolve():
+            claim(target, overwrite)
+            for path in reversed(result_files(self._folder)):  # the summary, last, marks the end
+                (shutil.copytree if path.is_dir() else shutil.copyfile)(path, target / path.name)
         return target
 
     def _path(self, name: str) -> Path:

@@ -1,90 +1,142 @@
 """A settled day, as rows of the result's tables."""
 
+import json
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from gridpact.market.arrays import Floats
-from gridpact.market.flows import sharing_flows
-from gridpact.runs.figures import day_row
+from gridpact.market.arrays import Floats, tidy
+from gridpact.market.network import Lines
+from gridpact.market.transfers import Transfers, transfers
+from gridpact.runs.figures import day_figures
+from gridpact.runs.metrics import Census, UserMetrics
+from gridpact.runs.pv_risk import PvRisk
 from gridpact.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
-    from gridpact.agents.model import Settled
-    from gridpact.agents.settlement import Case
-
-_LISTED_UP_TO = 12
+    from gridpact.agents.settlement import Case, Settled
+    from gridpact.agents.splitting import Account
 
 
-def day_tables(scenario: Scenario, settled: "Settled") -> dict[str, pd.DataFrame]:
-    """Each table's rows for one day, by the table's name."""
-    names = np.array(scenario.member_names, dtype=object)
-    times = np.array([time.isoformat(timespec="minutes") for time in settled.day.times], object)
-    bands = np.array([band.name for band in scenario.settings.tariff.bands])[settled.day.band]
-    frame = {"time": times, "band": bands}
-    tables = {
-        "schedule": _schedule(settled, names, times),
-        "flows": _flows(settled, names, times),
-        "dispatch": _dispatch(settled.equilibrium, frame, settled.internal_price),
-        "dispatch_baseline": _dispatch(settled.baseline, frame, None),
-        "rounds": _rounds(settled),
-        "member_days": _members(settled, names),
-        "days": pd.DataFrame([day_row(settled)]),
-    }
-    listed = scenario.settings.allocation.list_coalitions
-    if settled.every_cost is not None and (
-        len(names) <= _LISTED_UP_TO if listed is None else listed
-    ):
-        tables["coalitions"] = _coalitions(settled, settled.every_cost, names)
-    return tables
+class DayTables:
+    """Call it with a day to get each table's rows, by the table's name."""
+
+    def __init__(self, scenario: Scenario) -> None:
+        self._scenario, self._names = scenario, np.array(scenario.member_names, dtype=object)
+        self._census, self._user_metrics = Census(scenario), UserMetrics(scenario)
+
+    def __call__(self, settled: "Settled") -> dict[str, pd.DataFrame]:
+        scenario, names, day = self._scenario, self._names, settled.day
+        times = np.array([time.isoformat(timespec="minutes") for time in day.times], object)
+        bands = np.array([band.name for band in scenario.settings.tariff.bands])[day.band]
+        frame, shared = (
+            {"time": times, "band": bands},
+            transfers(settled.equilibrium.schedule, scenario.lines),
+        )
+        tables = {
+            "schedule": _schedule(settled, shared, names, times),
+            "flows": _flows(shared, names, times),
+            "dispatch": _dispatch(settled.equilibrium, frame),
+            "dispatch_baseline": _dispatch(settled.baseline, frame),
+            "rounds": self._rounds(settled),
+            "member_days": _members(settled, names),
+        }
+        row = {"date": day.date} | self._prices(settled, settled.equilibrium.prices)
+        row |= day_figures(settled) | self._census(settled.result)
+        if day.pv_scenarios is not None:
+            risk = PvRisk(settled.equilibrium.planned, day.pv_scenarios)
+            row |= risk.figures()
+            tables |= risk.tables(day.date, names, times)
+        self._user_metrics.add_to(row, settled.result)
+        tables["days"] = pd.DataFrame([row])
+        if scenario.lines is not None and shared.line_kw is not None:
+            tables["lines"] = _lines(scenario.lines, shared.line_kw, names, times)
+        for name, rows in (("coalitions", _coalitions), ("stability", _stability)):
+            parts = [rows(account, names[account.rows]) for account in settled.accounts]
+            if found := [part for part in parts if part is not None]:
+                tables[name] = pd.concat(found)
+                tables[name].insert(0, "date", day.date)
+        return tables
+
+    def _prices(self, settled: "Settled", prices: Floats) -> dict[str, Any]:
+        today = dict(zip(settled.day.terms.pricing.names, prices, strict=True))
+        return {f"price_{name}": today.get(name, np.nan) for name in self._scenario.prices.names}
+
+    def _rounds(self, settled: "Settled") -> pd.DataFrame:
+        rows = []
+        for number, entry in enumerate(settled.rounds, 1):
+            score, offered = entry.leading, entry.phase in ("policy", "check")
+            row = {
+                "date": settled.day.date,
+                "round": number,
+                "phase": entry.phase,
+                "tariffs": entry.tariffs,
+                "feasible": score.feasible if offered else score.served,
+                "objective": score.objective if score.served else np.nan,
+                "operator_profit": score.operator_profit if score.served else np.nan,
+                "bill": score.bill,
+                "coalition_cost": score.coalition_cost,
+            }
+            rows.append(row | self._prices(settled, score.prices))
+        return pd.DataFrame(rows)
 
 
-def _tidy(power: Any) -> Any:
-    """Drop the digits that are rounding noise, and the sign of zero."""
-    return np.round(power, 10) + 0.0
-
-
-def _schedule(settled: "Settled", names: Any, times: Any) -> pd.DataFrame:
-    case, alone = settled.equilibrium.schedule, settled.alone.schedule
-    decisions, demand = case.decisions, case.members.demand
+def _schedule(settled: "Settled", shared: Transfers, names: Any, times: Any) -> pd.DataFrame:
+    day, schedule, alone = settled.result, settled.equilibrium.schedule, settled.alone.schedule
+    prices = schedule.internal_price
     columns = {
-        "load_kw": decisions.load_kw + decisions.shift_kw,
-        "pv_kw": case.pv_kw,
-        "charge_kw": np.maximum(decisions.battery_kw, 0),
-        "discharge_kw": np.maximum(-decisions.battery_kw, 0),
-        "stored_kwh": settled.stored_kwh,
-        "net_kw": case.net_kw,
-        "base_load_kw": demand["base_kw"],
-        "shift_kw": decisions.shift_kw,
-        "curtailed_kw": demand["pv_kw"] - case.pv_kw,
-        "alone_battery_kw": alone.decisions.battery_kw,
-        "alone_net_kw": alone.net_kw,
+        "load_kw": day.load_kw,
+        "pv_kw": day.pv_kw,
+        "charge_kw": np.maximum(day.battery_kw, 0),
+        "discharge_kw": np.maximum(0 - day.battery_kw, 0),
+        "stored_kwh": day.stored_kwh,
+        "net_kw": day.net_kw,
+        "base_load_kw": day.base_load_kw,
+        "shift_kw": tidy(schedule.decisions.shift_kw),
+        "curtailed_kw": tidy(schedule.members.demand["pv_kw"] - schedule.pv_kw),
+        "received_kw": tidy(shared.received_kw),
+        "internal_price": np.nan * day.net_kw if prices is None else tidy(prices[schedule.meter]),
+        "alone_battery_kw": tidy(alone.decisions.battery_kw),
+        "alone_net_kw": tidy(alone.net_kw),
     }
     keys = {"time": np.repeat(times, len(names)), "name": np.tile(names, len(times))}
-    return pd.DataFrame(keys | {key: _tidy(values.T.ravel()) for key, values in columns.items()})
+    return pd.DataFrame(keys | {key: values.T.ravel() for key, values in columns.items()})
 
 
-def _flows(settled: "Settled", names: Any, times: Any) -> pd.DataFrame:
-    flows = sharing_flows(settled.equilibrium.schedule.net_kw)
-    return pd.DataFrame(
-        {
-            "time": times[flows.interval],
-            "from": names[flows.sender],
-            "to": names[flows.receiver],
-            "kw": _tidy(flows.kw),
-        }
+def _flows(shared: Transfers, names: Any, times: Any) -> pd.DataFrame:
+    flows = shared.flows
+    ends = {"from": names[flows.sender], "to": names[flows.receiver]}
+    return pd.DataFrame({"time": times[flows.interval]} | ends | {"kw": tidy(flows.kw)})
+
+
+def _lines(lines: Lines, line_kw: Floats, names: Any, times: Any) -> pd.DataFrame:
+    capacity = np.where(np.isfinite(lines.capacity_kw), lines.capacity_kw, np.nan)
+    kw = line_kw.T
+    columns = {
+        "from": names[lines.tail],
+        "to": names[lines.head],
+        "kw": tidy(kw),
+        "loss_kw": tidy(np.abs(kw) * lines.loss),
+        "capacity_kw": capacity,
+        "loading": tidy(np.abs(kw) / np.where(capacity > 0, capacity, np.nan)),
+    }
+    spread = {name: np.broadcast_to(values, kw.shape).ravel() for name, values in columns.items()}
+    return pd.DataFrame({"time": np.repeat(times, len(lines))} | spread)
+
+
+def _dispatch(case: "Case", frame: dict[str, Any]) -> pd.DataFrame:
+    supply, dispatch, internal = (
+        case.leader.terms.supply,
+        case.dispatch,
+        case.schedule.internal_price,
     )
-
-
-def _dispatch(case: "Case", frame: dict[str, Any], internal_price: Floats | None) -> pd.DataFrame:
-    supply, dispatch = case.leader.terms.supply, case.dispatch
     prices = {
         "price": case.schedule.tariff.price,
         "feed_in": case.schedule.tariff.feed_in,
         "grid_price": supply.grid_price,
         "export_price": supply.export_price,
-        "internal_price": np.nan if internal_price is None else internal_price[0],
+        "internal_price": internal[0] if internal is not None and len(internal) == 1 else np.nan,
     }
     powers = {
         "net_kw": case.net_kw,
@@ -98,53 +150,59 @@ def _dispatch(case: "Case", frame: dict[str, Any], internal_price: Floats | None
     }
     for unit, output in zip(supply.generators, dispatch.generation_kw, strict=True):
         powers[f"generator_{unit.name}_kw"] = output
-    return pd.DataFrame(frame | prices | {key: _tidy(values) for key, values in powers.items()})
-
-
-def _rounds(settled: "Settled") -> pd.DataFrame:
-    names = settled.day.terms.pricing.names
-    rows = [
-        {
-            "date": settled.day.date,
-            "round": number,
-            "phase": entry.phase,
-            "tariffs": entry.tariffs,
-            "feasible": entry.leading.feasible
-            if entry.phase != "initial"
-            else entry.leading.served,
-            "objective": entry.leading.objective,
-            "operator_profit": entry.leading.operator_profit,
-            "bill": entry.leading.bill,
-            "coalition_cost": entry.leading.coalition_cost,
-        }
-        | {f"price_{name}": price for name, price in zip(names, entry.leading.prices, strict=True)}
-        for number, entry in enumerate(settled.rounds, 1)
-    ]
-    return pd.DataFrame(rows)
+    cost = {
+        "generation_cost": np.where(
+            dispatch.generation_kw.any(axis=0), dispatch.average_cost, np.nan
+        )
+    }
+    return pd.DataFrame(
+        frame | prices | {key: tidy(values) for key, values in powers.items()} | cost
+    )
 
 
 def _members(settled: "Settled", names: Any) -> pd.DataFrame:
-    shares, case = settled.shares, settled.equilibrium.schedule
+    shares, day, alone = settled.shares, settled.result, settled.alone.schedule
     return pd.DataFrame(
         {
-            "date": settled.day.date,
+            "date": day.date,
             "name": names,
-            "cost_alone": shares.cost_alone,
-            "cost_allocated": shares.cost_allocated,
-            "saving": shares.saving,
-            "payment": shares.payment,
+            "cost_alone": day.cost_alone,
+            "cost_allocated": day.cost_allocated,
+            "saving": day.saving,
+            "payment": day.payment,
             "std_error": shares.std_error,
-            "bill_alone": settled.alone.schedule.bills,
-            "energy_kwh": case.members.step_h * case.decisions.load_kw.sum(axis=1),
-            "cuts": settled.cuts,
+            "bill_alone": alone.bills[alone.meter],
+            "deviation_charge": shares.deviation_charge,
+            "fee": shares.fee,
+            "gain": day.gain,
+            "energy_kwh": day.step_h * day.load_kw.sum(axis=1),
+            "cuts": day.cuts,
+            "coalition": day.coalition,
+            "policy": day.policy,
         }
     )
 
 
-def _coalitions(settled: "Settled", costs: Floats, names: Any) -> pd.DataFrame:
+def _coalitions(account: "Account", names: Any) -> pd.DataFrame | None:
+    if (costs := account.listed_costs) is None:
+        return None
     labels, sizes = [""], [0]
     for name in names:
         labels += [f"{label}+{name}" if label else name for label in labels]
         sizes += [size + 1 for size in sizes]
     table = {"mask": np.arange(len(costs)), "size": sizes, "members": labels, "cost": costs}
-    return pd.DataFrame({"date": settled.day.date} | table).iloc[1:]
+    return pd.DataFrame({"coalition": account.name} | table).iloc[1:]
+
+
+def _stability(account: "Account", names: Any) -> pd.DataFrame | None:
+    if (found := account.stability) is None:
+        return None
+    row = {
+        "coalition": account.name,
+        "size": len(names),
+        "method": "exact" if found.exact else "search",
+        "in_core": found.in_core,
+        "gain": found.gain,
+        "members": json.dumps(names[found.group].tolist(), ensure_ascii=False),
+    }
+    return pd.DataFrame([row])

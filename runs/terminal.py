@@ -1,5 +1,6 @@
 """What the terminal shows: progress on standard error, and the summary on standard output."""
 
+import logging
 import math
 import time
 from collections.abc import Iterator
@@ -13,6 +14,7 @@ from rich.table import Table
 from gridpact.market.jit import on_first_compile
 from gridpact.market.parallel import Progress
 from gridpact.runs.result import Result
+from gridpact.runs.verdicts import rationality, stability, uncertainty
 
 _MOST_ROWS = 20
 _QUIET_SECONDS = 15
@@ -58,10 +60,22 @@ def showing_progress() -> Iterator[Progress]:
         display.update(tasks[task], completed=done, total=total)
 
     def announce() -> None:
-        errors.print("Compiling the fast path. This takes about 20 seconds, and is then cached.")
+        errors.print("Compiling the fast path. This takes about half a minute, and is then cached.")
 
-    with on_first_compile(announce), display if errors.is_terminal else nullcontext():
-        yield show
+    class Printer(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            errors.print(record.getMessage())
+
+    log, printer = logging.getLogger("gridpact"), Printer()
+    level = log.level
+    log.addHandler(printer)
+    log.setLevel(logging.INFO)
+    try:
+        with on_first_compile(announce), display if errors.is_terminal else nullcontext():
+            yield show
+    finally:
+        log.removeHandler(printer)
+        log.setLevel(level)
 
 
 def print_summary(result: Result) -> None:
@@ -73,7 +87,9 @@ def print_summary(result: Result) -> None:
         out.print()
         out.print(table, soft_wrap=False)
     out.print()
-    out.print(_rationality(result))
+    for sentence in (rationality(summary), stability(summary), uncertainty(summary)):
+        if sentence:
+            out.print(sentence)
     for note in result.notes:
         out.print(f"Note: {note}")
 
@@ -145,16 +161,6 @@ def _split(result: Result) -> Table:
     totals = ["" if key == "std_error" else _number(members[key].sum(), digits) for key in columns]
     table.add_row(f"All {len(members):,}", *totals, style="bold")
     return table
-
-
-def _rationality(result: Result) -> str:
-    split = result.summary["allocation"]
-    overall = "costs no more" if split["overall_rational"] else "COSTS MORE"
-    each = "no member is" if split["individually_rational"] else "SOME MEMBERS ARE"
-    return (
-        f"Split by {split['rule']}. The coalition {overall} than its members alone, "
-        f"and {each} worse off in it."
-    )
 
 
 def _money(title: str, result: Result) -> str:

@@ -1,5 +1,6 @@
 """The files that sum up a whole run. They are worked out from its daily tables alone."""
 
+import json
 import platform
 from importlib.metadata import version
 from pathlib import Path
@@ -11,8 +12,8 @@ import pandas as pd
 from scipy import sparse
 
 from gridpact.agents.catalogue import label_of
-from gridpact.runs.csv_files import read_csv, read_csv_in_parts
-from gridpact.runs.figures import CASES, NOTE_SEPARATOR, run_totals
+from gridpact.runs.csv_files import CsvReader, append_csv, read_csv
+from gridpact.runs.figures import CASES, NOTE_SEPARATOR, plain, run_totals, uncertainty_totals
 from gridpact.runs.folder import FORMAT_VERSION
 from gridpact.scenarios.saving import unsaved_classes
 from gridpact.scenarios.scenario import Scenario
@@ -21,23 +22,33 @@ _LIBRARIES = ("gridpact", "numpy", "scipy", "pandas", "numba", "mesa", "piqp", "
 _MOST_DAY_NOTES = 20
 
 
-def member_totals(folder: Path, scenario: Scenario) -> pd.DataFrame:
+def sum_up(folder: Path, scenario: Scenario, stopped: str | None) -> dict[str, Any]:
+    """Write `members.csv` and `flows.graphml`, and return the content of `summary.json`."""
+    (folder / "members.csv").unlink(missing_ok=True)
+    append_csv(folder / "members.csv", _member_totals(folder, scenario))
+    _write_graph(folder, scenario)
+    return _summarise(folder, scenario, stopped)
+
+
+def _member_totals(folder: Path, scenario: Scenario) -> pd.DataFrame:
+    """Sums over the days, with the last day's coalition and policy."""
     names = pd.Index(scenario.member_names, name="name")
     totals: Any = 0
-    for part in read_csv_in_parts(folder / "member_days.csv"):
+    last = pd.DataFrame("", names, ["coalition", "policy"])
+    for part in CsvReader(folder / "member_days.csv"):
         part["std_error"] **= 2  # each day's estimate is drawn independently
         totals += part.groupby("name").sum(numeric_only=True).reindex(names, fill_value=0)
+        last.update(part.groupby("name")[["coalition", "policy"]].last())
     totals["std_error"] **= 0.5
-    for key in ("pv_kw", "battery_kw", "battery_kwh"):
-        totals[key] = scenario.roster.keys[key]
-    return totals.reset_index()
+    sizes = {key: scenario.roster.keys[key] for key in ("pv_kw", "battery_kw", "battery_kwh")}
+    return totals.join(last).assign(kind=scenario.roster.kinds or "", **sizes).reset_index()
 
 
-def write_graph(folder: Path, scenario: Scenario) -> None:
+def _write_graph(folder: Path, scenario: Scenario) -> None:
     """Write `flows.graphml` edge by edge: a season of thousands is too large to build first."""
     names = pd.Index(scenario.member_names)
     kwh = sparse.csr_array((len(names), len(names)))
-    for part in read_csv_in_parts(folder / "flows.csv", ["from", "to", "kw"]):
+    for part in CsvReader(folder / "flows.csv", ["from", "to", "kw"]):
         ends = (names.get_indexer(part["from"]), names.get_indexer(part["to"]))
         energy = scenario.timeline.step_h * part["kw"].to_numpy(float)
         kwh += sparse.csr_array((energy, ends), shape=kwh.shape)
@@ -57,12 +68,11 @@ def write_graph(folder: Path, scenario: Scenario) -> None:
         file.write("</graph>\n</graphml>\n")
 
 
-def summarise(folder: Path, scenario: Scenario) -> dict[str, Any]:
+def _summarise(folder: Path, scenario: Scenario, stopped: str | None) -> dict[str, Any]:
     days, settings = read_csv(folder / "days.csv"), scenario.settings
-    last = days.iloc[-1].filter(regex="^price_").dropna()
-    chosen = {column.removeprefix("price_"): float(price) for column, price in last.items()}
+    chosen = _last(days, "price_")
     initial = {band.name: band.price for band in settings.tariff.bands}
-    summary = {
+    summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "name": scenario.name,
         "description": settings.description,
@@ -72,10 +82,12 @@ def summarise(folder: Path, scenario: Scenario) -> dict[str, Any]:
         "start": scenario.timeline.start.isoformat(),
         "days": len(days),
         "step_minutes": scenario.timeline.step_minutes,
+        "timezone": settings.time.timezone,
         "operator_policy": label_of(settings.operator.policy),
         "coordinator_policy": label_of(settings.coordinator.policy),
         "guarantee": settings.operator.guarantee,
-        "converged": bool(days["converged"].all()),
+        "converged": bool(days["converged"].all()) and stopped is None,
+        "stopped": stopped,
     }
     for count in ("rounds", "tariffs_tried", "coalitions_solved", "fallbacks", "cuts"):
         summary[count] = int(days[count].sum())
@@ -85,14 +97,48 @@ def summarise(folder: Path, scenario: Scenario) -> dict[str, Any]:
     summary["allocation"] = {
         "rule": label_of(settings.allocation.rule),
         "saving": float(days["saving"].sum()),
+        "estimated": bool(days["std_error"].any()),
         "overall_rational": bool(days["overall_rational"].all()),
         "individually_rational": bool(days["individually_rational"].all()),
+        "saving_gini": plain(days["saving_gini"].mean()),
+        "fees": float(days["fees"].sum()),
+        "stability": _stability(folder),
     }
+    summary["coalition_sizes"] = {n: int(size) for n, size in _last(days, "size_").items()}
+    summary["policy_shares"] = _last(days, "share_")
+    summary["uncertainty"] = uncertainty_totals(days) if settings.uncertainty else None
+    summary["metrics"] = {name: plain(days[name].mean()) for name in settings.metrics}
     summary["notes"] = _notes(scenario, days)
+    if stopped:
+        summary["notes"].insert(
+            0, f"The run stopped after {len(days)} of {settings.time.days} days. {stopped}"
+        )
     summary["versions"] = {"python": platform.python_version()} | {
         n: version(n) for n in _LIBRARIES
     }
     return summary
+
+
+def _last(days: pd.DataFrame, prefix: str) -> dict[str, float]:
+    """The last day's columns that start with `prefix`, without it."""
+    values = days.iloc[-1].filter(regex=f"^{prefix}").dropna()
+    return {column.removeprefix(prefix): float(value) for column, value in values.items()}
+
+
+def _stability(folder: Path) -> dict[str, Any] | None:
+    """The verdict over all days and coalitions, and the group that would gain most on any day."""
+    if not (folder / "stability.csv").exists():
+        return None
+    table = read_csv(folder / "stability.csv")
+    worst = table.loc[table["gain"].idxmax()]
+    unproved = None if table["in_core"].isna().any() else True
+    return {
+        "method": "exact" if (table["method"] == "exact").all() else "search",
+        "in_core": False if worst["gain"] > 0 else unproved,
+        "gain": float(worst["gain"]),
+        "group": json.loads(worst["members"]),
+        "date": f"{worst['date']:%Y-%m-%d}",
+    }
 
 
 def _notes(scenario: Scenario, days: pd.DataFrame) -> list[str]:

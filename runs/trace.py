@@ -1,5 +1,6 @@
 """The log of messages that `--trace` asks for: one JSON object a line."""
 
+import datetime as dt
 import json
 import shutil
 import tempfile
@@ -23,6 +24,11 @@ class Trace:
         self.date, self.round = "", 0
         self._spool = tempfile.TemporaryFile()  # noqa: SIM115
 
+    def begin_day(self, date: dt.date) -> None:
+        self.date, self.round = date.isoformat(), 0
+        self._spool.seek(0)
+        self._spool.truncate()
+
     def __call__(self, sender: "Party", recipient: "Party", message: "Message") -> None:
         entry = {
             "date": self.date,
@@ -43,8 +49,6 @@ class Trace:
         self._spool.seek(0)
         with path.open("ab") as file:
             shutil.copyfileobj(self._spool, file)
-        self._spool.seek(0)
-        self._spool.truncate()
 
     def close(self) -> None:
         self._spool.close()

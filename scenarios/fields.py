@@ -1,10 +1,13 @@
 """The kinds of value that scenario keys take."""
 
 import datetime as dt
+import zoneinfo
 from dataclasses import dataclass
 from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
+
+PER_KWH = "money/kWh"
 
 
 class Section(BaseModel):
@@ -42,7 +45,9 @@ def _as_date(value: Any) -> Any:
     if isinstance(value, dt.datetime):
         if value.time() != dt.time():
             raise ValueError("must be a date with no time of day, since days start at midnight")
-        return value.date()
+        value = value.date()
+    if isinstance(value, dt.date) and not 1900 <= value.year <= 2200:
+        raise ValueError("must lie between the years 1900 and 2200")
     return value
 
 
@@ -54,8 +59,15 @@ def _as_name(value: Any) -> Any:
     return value.strip() if isinstance(value, str) else value
 
 
+def _as_zone(value: Any) -> Any:
+    known = {name.casefold(): name for name in zoneinfo.available_timezones()}
+    if str(value).casefold() not in known:
+        raise ValueError('must be the name of a time zone, such as "Europe/Vienna" or "UTC"')
+    return known[str(value).casefold()]
+
+
 def _as_policy(value: Any) -> Any:
-    if not isinstance(value, str | type):
+    if not isinstance(value, str) and not callable(value):
         raise ValueError('must be a name, "file.py:Class", "package.module:Class" or a class')
     return value
 
@@ -63,6 +75,7 @@ def _as_policy(value: Any) -> Any:
 Path = Annotated[File, BeforeValidator(_as_file)]
 Date = Annotated[dt.date, BeforeValidator(_as_date)]
 Name = Annotated[str, BeforeValidator(_as_name)]
+Zone = Annotated[str, BeforeValidator(_as_zone)]
 PolicyName = Annotated[Any, BeforeValidator(_as_policy)]
 
 

@@ -86,7 +86,9 @@ def _place(key: str, text: str, overrides: Mapping[str, Any]) -> str:
 def _file_names(value: Any) -> set[str]:
     """Every text among the overrides that could name a file."""
     if isinstance(value, Mapping):
-        value = list(value.values())
+        value = [*value, *value.values()]
     if isinstance(value, list | tuple):
         return set().union(*map(_file_names, value))
+    if not isinstance(value, str | os.PathLike):
+        return set()
     return {str(value), str(value).rpartition(":")[0]}

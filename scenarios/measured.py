@@ -2,8 +2,9 @@
 
 import datetime as dt
 import difflib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -12,14 +13,16 @@ from gridpact.market.errors import InputError
 from gridpact.scenarios.fields import File
 from gridpact.scenarios.inputs import Inputs
 from gridpact.scenarios.problems import Problems, listing, suggest
+from gridpact.scenarios.records import read_records
 from gridpact.scenarios.roster import (
     Roster,
     member_keys,
     merge_members,
+    own_or_default,
     policy_of,
-    read_member_table,
 )
-from gridpact.scenarios.schema import Member, Settings
+from gridpact.scenarios.schema import Settings
+from gridpact.scenarios.schema.members import Member
 from gridpact.scenarios.series import TimeTable, read_time_table, resolve
 from gridpact.scenarios.timeline import DAY_MINUTES, Timeline
 
@@ -32,8 +35,11 @@ class _Profiles:
     base_kw: Floats
     pv_kw: Floats
     timeline: Timeline
+    read: Callable[[Timeline], Roster]
 
     def __call__(self, day: int) -> tuple[Floats, Floats]:
+        if day < 0:
+            return self.read(self.timeline.window(day)).profiles(0)
         span = self.timeline.span(day)
         return self.base_kw[:, span], self.pv_kw[:, span]
 
@@ -51,7 +57,7 @@ def choose_timeline(settings: Settings, inputs: Inputs, label: str) -> Timeline:
             f"{label}: the step is {step} minutes, but must lie from 5 to 60 and divide a day. "
             "Set time.step_minutes, to 15 or 60 for example."
         )
-    return Timeline(start or _ANY_DAY, settings.time.days, step)
+    return Timeline(start or _ANY_DAY, settings.time.days, step, settings.time.timezone)
 
 
 def measured_roster(
@@ -64,7 +70,9 @@ def measured_roster(
         pv = _table(files.pv, "profiles.pv", inputs)
     with problems.collect():
         if files.members:
-            rows = read_member_table(inputs.get(files.members.path, "profiles.members"))
+            rows = read_records(
+                inputs.get(files.members.path, "profiles.members"), Member, "a member"
+            )
     problems.raise_any()
     members = merge_members(rows, settings.members, label)
     if not members and load:
@@ -79,11 +87,14 @@ def measured_roster(
     problems.raise_any()
     keys = member_keys(members, settings.defaults)
     keys["pv_kw"] = np.where(np.isnan(keys["pv_kw"]), curves["pv"].max(axis=1), keys["pv_kw"])
+    again = partial(measured_roster, settings, inputs, label=label, notes=[])
     return Roster(
         tuple(member.name for member in members),
         keys,
         [policy_of(member, settings.defaults) for member in members],
-        _Profiles(curves["load"], curves["pv"], timeline),
+        [own_or_default(member, settings.defaults, "coalition") for member in members],
+        _Profiles(curves["load"], curves["pv"], timeline, again),
+        curves["load"].mean(axis=1),
     )
 
 

@@ -1,4 +1,4 @@
-"""Finding the class that a scenario names as "file.py:Class" or "package.module:Class"."""
+"""Finding the code that a scenario names as "file.py:Class" or "package.module:Class"."""
 
 import hashlib
 import importlib
@@ -21,7 +21,7 @@ def python_file(name: object) -> str | None:
     return path if path.endswith(".py") else None
 
 
-def find_class(name: str, key: str, inputs: Inputs) -> Any:
+def find_object(name: str, key: str, inputs: Inputs) -> Any:
     """Import what `name` points to. This runs the user's code."""
     place, _, attribute = name.rpartition(":")
     try:
@@ -37,9 +37,9 @@ def find_class(name: str, key: str, inputs: Inputs) -> Any:
     try:
         return reduce(getattr, attribute.split("."), module)
     except AttributeError:
-        classes = [item for item, value in vars(module).items() if isinstance(value, type)]
-        hint = suggest(attribute, classes) if classes else "It defines no class."
-        raise InputError(f"{key}: {place} has no class {attribute!r}. {hint}") from None
+        defined = [item for item, value in vars(module).items() if callable(value)]
+        hint = suggest(attribute, defined) if defined else "It has no class or function."
+        raise InputError(f"{key}: {place} does not define {attribute!r}. {hint}") from None
 
 
 def describe(error: BaseException) -> str:

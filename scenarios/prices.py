@@ -1,7 +1,9 @@
 """The tariff and the operator's assets, checked and laid over the intervals of the run."""
 
+import itertools
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,7 +14,8 @@ from gridpact.market.leader import Pricing, Terms
 from gridpact.scenarios.fields import Series
 from gridpact.scenarios.inputs import Inputs
 from gridpact.scenarios.problems import Problems
-from gridpact.scenarios.schema import Band, Operator, Settings
+from gridpact.scenarios.schema import Settings
+from gridpact.scenarios.schema.prices import Band, Operator
 from gridpact.scenarios.series import resolve
 from gridpact.scenarios.timeline import DAY_MINUTES, Timeline
 
@@ -31,20 +34,30 @@ class Prices:
     export_price: Floats
     customers_kw: Floats
     pv_kw: Floats
+    scale: float  # on the operator's assets
 
     def terms(self, day: int) -> Terms:
         span, operator = self.timeline.span(day), self.settings.operator
         supply = Supply(
-            [Generator(**unit.model_dump(exclude_none=True)) for unit in operator.generators],
+            [
+                Generator(**unit.model_dump(exclude_none=True)).scaled(self.scale)
+                for unit in operator.generators
+            ],
             self.grid_price[span],
             np.minimum(self.export_price[span], self.grid_price[span]),
-            np.inf if operator.tie_line_kw is None else operator.tie_line_kw,
-            self.customers_kw[span],
-            self.pv_kw[span],
+            np.inf if operator.tie_line_kw is None else self.scale * operator.tie_line_kw,
+            self.scale * self.customers_kw[span],
+            self.scale * self.pv_kw[span],
             self.timeline.step_h,
         )
         pricing = self._pricing(span)
         return Terms(supply, pricing, self.feed_in[span], operator.guarantee, operator.peak_weight)
+
+    @cached_property
+    def names(self) -> list[str]:
+        """Every price that the operator sets on any day. A clock change adds some."""
+        every_day = (self._pricing(self.timeline.span(d)).names for d in range(self.timeline.days))
+        return list(dict.fromkeys(itertools.chain.from_iterable(every_day)))
 
     def _pricing(self, span: slice) -> Pricing:
         bands, band = self.settings.tariff.bands, self.band[span]
@@ -93,7 +106,9 @@ def clock(minute: int | np.integer) -> str:
     return f"{minute // 60:02d}:{minute % 60:02d}"
 
 
-def read_prices(settings: Settings, inputs: Inputs, timeline: Timeline, label: str) -> Prices:
+def read_prices(
+    settings: Settings, inputs: Inputs, timeline: Timeline, label: str, scale: float
+) -> Prices:
     tariff, operator, problems = settings.tariff, settings.operator, Problems()
     _check_names_and_sizes(settings, label, problems)
     with problems.collect():
@@ -126,6 +141,7 @@ def read_prices(settings: Settings, inputs: Inputs, timeline: Timeline, label: s
         feed_in if export is None else series(export, "operator.export_price"),
         series(operator.load, "operator.load", signed=False),
         series(operator.pv, "operator.pv", signed=False),
+        scale,
     )
     _check_initial_prices(prices, label, problems)
     problems.raise_any()

@@ -58,6 +58,9 @@ def explain(error: ValidationError, section: type[BaseModel]) -> Iterator[tuple[
         if item["type"] == "extra_forbidden":
             hint = suggest(str(place[-1]), _keys_at(section, place[:-1]))
             yield dotted, f"{dotted} is not a known key. {hint}"
+        elif place and place[-1] == "[key]":
+            dotted = dotted.removesuffix(".[key]")
+            yield dotted, f"{dotted} is not a known key. {item['msg'].replace('Input', 'It')}."
         elif item["type"] == "missing":
             yield dotted, f"{dotted} is required. Add it."
         elif item["type"] == "model_type":
@@ -65,14 +68,14 @@ def explain(error: ValidationError, section: type[BaseModel]) -> Iterator[tuple[
         else:
             rule = item["msg"].removeprefix("Value error, ").replace("Input should", "must")
             rule = rule.replace("List should", "must").replace(" after validation", "")
-            yield dotted, f"{dotted} is {item['input']!r}, but {rule}."
+            yield dotted, f"{dotted} is {repr(item['input'])[:80]}, but {rule}."
 
 
 def _keys_at(section: type[BaseModel], place: Sequence[str | int]) -> list[str]:
     for part in place:
         if part in section.model_fields:
             section = section_in(section.model_fields[str(part)].annotation) or section
-    return list(section.model_fields)
+    return [field.alias or name for name, field in section.model_fields.items()]
 
 
 def section_in(annotation: Any) -> type[BaseModel] | None:

@@ -5,17 +5,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pydantic import ValidationError
 
 from gridpact.market.arrays import Floats
 from gridpact.market.errors import InputError
-from gridpact.scenarios.inputs import Source
-from gridpact.scenarios.overrides import parse_value
-from gridpact.scenarios.problems import Problems, explain, listing, suggest
-from gridpact.scenarios.schema import Member, MemberKeys
-from gridpact.scenarios.tables import Table, read_table
+from gridpact.scenarios.problems import listing
+from gridpact.scenarios.records import numeric_keys
+from gridpact.scenarios.schema.members import Member, MemberKeys
 
-NUMERIC_KEYS = tuple(key for key in MemberKeys.model_fields if key not in ("policy", "parameters"))
+NUMERIC_KEYS = numeric_keys(MemberKeys)
 
 
 @dataclass(frozen=True)
@@ -33,42 +30,11 @@ class Roster:
     names: tuple[str, ...]
     keys: Mapping[str, Floats]
     policies: Sequence[PolicyChoice]
+    coalitions: Sequence[str]
     profiles: Callable[[int], tuple[Floats, Floats]]
-    """A day's base load and PV, each (n, T)."""
-
-
-def read_member_table(source: Source) -> list[Member]:
-    """One member for each row. An empty cell leaves its key unset."""
-    table = read_table(source)
-    problems, known = Problems(), ["name", *NUMERIC_KEYS, "policy"]
-    for column in table.cells.columns:
-        if column not in known and not column.startswith("parameters."):
-            problems.add(f"{table.label}: {column!r} is not a member key. {suggest(column, known)}")
-    problems.raise_any()
-    if "name" not in table.cells:
-        raise InputError(f"{table.label} has no column 'name'. Add one that names each member.")
-    members = []
-    for line, row in zip(table.cells.index, _typed_rows(table), strict=True):
-        try:
-            members.append(Member.model_validate(row))
-        except ValidationError as error:
-            for _, sentence in explain(error, Member):
-                problems.add(f"{table.label}, line {line}: {sentence}")
-    problems.raise_any()
-    return members
-
-
-def _typed_rows(table: Table) -> list[dict[str, Any]]:
-    rows: list[dict[str, Any]] = [{} for _ in range(len(table.cells))]
-    for column in table.cells.columns:
-        cells = table.cells[column]
-        values = table.numbers(column).tolist() if column in NUMERIC_KEYS else cells
-        for row, cell, value in zip(rows, cells, values, strict=True):
-            if cell and column.startswith("parameters."):
-                row.setdefault("parameters", {})[column.partition(".")[2]] = parse_value(cell)
-            elif cell:
-                row[column] = value
-    return rows
+    """A day's base load and PV, each (n, T). Day −1 raises `InputError` if it is not known."""
+    mean_load_kw: Floats
+    kinds: Sequence[str] | None = None  # for a population: each member's kind, or its original
 
 
 def merge_members(table: Sequence[Member], inline: Sequence[Member], label: str) -> list[Member]:
@@ -89,11 +55,13 @@ def merge_members(table: Sequence[Member], inline: Sequence[Member], label: str)
 def member_keys(members: Sequence[MemberKeys], defaults: MemberKeys) -> dict[str, Floats]:
     """Every numeric key of every member, falling back on `defaults`."""
     return {
-        key: np.array(
-            [getattr(m if key in m.model_fields_set else defaults, key) for m in members], float
-        )
+        key: np.array([own_or_default(member, defaults, key) for member in members], float)
         for key in NUMERIC_KEYS
     }
+
+
+def own_or_default(member: MemberKeys, defaults: MemberKeys, key: str) -> Any:
+    return getattr(member if key in member.model_fields_set else defaults, key)
 
 
 def policy_of(member: MemberKeys, defaults: MemberKeys) -> PolicyChoice:
@@ -101,23 +69,6 @@ def policy_of(member: MemberKeys, defaults: MemberKeys) -> PolicyChoice:
     if "policy" in member.model_fields_set and member.policy != defaults.policy:
         return PolicyChoice(member.policy, member.parameters)
     return PolicyChoice(defaults.policy, defaults.parameters | member.parameters)
-
-
-def check_keys(roster: Roster, label: str) -> None:
-    """Refuse keys that contradict each other."""
-    keys, problems = roster.keys, Problems()
-    rules = {
-        "soc_start is below soc_min, so the battery starts out of bounds. Raise soc_start": (
-            (keys["soc_start"] < keys["soc_min"]) & (keys["battery_kwh"] > 0)
-        ),
-        "shift_share is above load_min, so load could turn negative. Lower shift_share": (
-            keys["shift_share"] > keys["load_min"]
-        ),
-    }
-    for rule, broken in rules.items():
-        if broken.any():
-            problems.add(f"{label}: for {named(roster, broken)}, {rule}.")
-    problems.raise_any()
 
 
 def named(roster: Roster, chosen: Any) -> str:

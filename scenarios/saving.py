@@ -23,24 +23,26 @@ def scenario_files(scenario: Scenario) -> dict[str, bytes]:
 
 def unsaved_classes(scenario: Scenario) -> list[str]:
     """The classes that were passed from Python, whose code a result folder cannot hold."""
-    return [_class_name(name) for name in scenario.class_names() if isinstance(name, type)]
+    return [_class_name(name) for name in scenario.class_names() if callable(name)]
 
 
-def _class_name(value: type) -> str:
-    return f"{value.__module__}:{value.__qualname__}"
+def _class_name(value: Any) -> str:
+    return f"{value.__module__}:{getattr(value, '__qualname__', type(value).__qualname__)}"
 
 
 def _plain(value: Any, stored: Mapping[str, str]) -> Any:
     if isinstance(value, BaseModel):
-        given = [key for key in type(value).model_fields if key in value.model_fields_set]
-        value = {key: getattr(value, key) for key in given}
+        fields = type(value).model_fields
+        given = [key for key in fields if key in value.model_fields_set]
+        value = {fields[key].alias or key: getattr(value, key) for key in given}
     if isinstance(value, Mapping):
-        return {key: _plain(item, stored) for key, item in value.items() if item is not None}
+        items = ((key, item) for key, item in value.items() if item is not None)
+        return {str(_plain(key, stored)): _plain(item, stored) for key, item in items}
     if isinstance(value, list):
         return [_plain(item, stored) for item in value]
     if isinstance(value, File):
         return stored.get(value.path, value.path)
-    if isinstance(value, type):
+    if callable(value):
         return _class_name(value)
     if (file := python_file(value)) in stored:
         return stored[str(file)] + value.removeprefix(file)

@@ -3,37 +3,47 @@
 import datetime as dt
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from gridpact.market.arrays import Floats, Ints
+from gridpact.market.errors import InputError
 from gridpact.market.leader import Terms
-from gridpact.market.members import LEAST_WEAR, Members, build_members, wear_unit
+from gridpact.market.members import Members, build_members
+from gridpact.market.network import Lines
 from gridpact.market.schedule import Sharing
+from gridpact.scenarios.chance import generator
+from gridpact.scenarios.consistency import check_consistency, remarks
+from gridpact.scenarios.graphs import build_lines
 from gridpact.scenarios.inputs import Inputs
 from gridpact.scenarios.measured import choose_timeline, measured_roster
 from gridpact.scenarios.plugins import python_file
+from gridpact.scenarios.population.resampled import resampled_roster
+from gridpact.scenarios.population.synthetic import synthetic_roster
 from gridpact.scenarios.prices import read_prices
 from gridpact.scenarios.problems import Problems
-from gridpact.scenarios.roster import check_keys, named
+from gridpact.scenarios.roster import Roster
 from gridpact.scenarios.schema import Settings
+from gridpact.scenarios.schema.members import ALONE
+from gridpact.scenarios.timeline import Timeline
+from gridpact.scenarios.uncertainty import PvScenarios, correlated, with_error
 
 
 @dataclass(frozen=True)
 class Day:
-    """One day's game, on plain arrays."""
+    """One day's game, on plain arrays. Plans are made for `members`, and settled on `actual`."""
 
     index: int
     date: dt.date
     times: pd.DatetimeIndex
+    hour: Floats
     band: Ints
     members: Members
+    actual: Members  # the same object if the forecast is perfect
     terms: Terms
-
-    @cached_property
-    def hour(self) -> Floats:
-        return np.asarray(self.times.hour + self.times.minute / 60, dtype=float)
+    pv_scenarios: PvScenarios | None
 
 
 class Scenario:
@@ -48,12 +58,13 @@ class Scenario:
         self.notes: list[str] = []
         self.sharing = Sharing(settings.sharing.mode == "pooled", settings.sharing.battery_export)
         self.timeline = choose_timeline(settings, inputs, label)
+        self.lines: Lines | None = None
+        self.social: Lines | None = None
         problems = Problems()
         with problems.collect():
-            self.roster = measured_roster(settings, inputs, self.timeline, label, self.notes)
-            check_keys(self.roster, label)
+            self._read_members(problems)
         with problems.collect():
-            self.prices = read_prices(settings, inputs, self.timeline, label)
+            self.prices = read_prices(settings, inputs, self.timeline, label, self._asset_scale())
             if settings.operator.policy != "fixed":
                 self.prices.check_box(label)
         for name in self.class_names():
@@ -61,7 +72,8 @@ class Scenario:
                 with problems.collect():
                     inputs.get(file, f"{label}: {name!r}")
         problems.raise_any()
-        self._note_batteries()
+        self.notes += remarks(settings, self.roster, self.prices)
+        self._eve = self._day_before() if settings.forecast.method == "yesterday" else None
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name!r}: {len(self.member_names)} members>"
@@ -70,39 +82,94 @@ class Scenario:
     def member_names(self) -> tuple[str, ...]:
         return self.roster.names
 
-    def class_names(self) -> list[str | type]:
-        """Every policy and rule in use, as the scenario names it."""
+    @cached_property
+    def coalition_names(self) -> tuple[str, ...]:
+        empty = self.settings.membership.coalitions if self.settings.membership else []
+        return tuple(n for n in dict.fromkeys([*self.roster.coalitions, *empty]) if n != ALONE)
+
+    def class_names(self) -> list[Any]:
+        """Every policy, rule and metric in use, as the scenario names it."""
         settings = self.settings
         names = [settings.operator.policy, settings.coordinator.policy, settings.allocation.rule]
-        members = self.roster.policies if hasattr(self, "roster") else []
-        return list(dict.fromkeys([*names, *(choice.name for choice in members)]))
+        names += [choice.name for choice in self.roster.policies] if hasattr(self, "roster") else []
+        names += list(settings.population.policies) if settings.population else []
+        return list(dict.fromkeys([*names, *settings.metrics.values()]))
 
-    def day(self, index: int) -> Day:
-        timeline, terms = self.timeline, self.prices.terms(index)
-        base_kw, pv_kw = self.roster.profiles(index)
+    def day(self, index: int, stored_kwh: Floats | None = None) -> Day:
+        """Day `index`, with batteries that hold `stored_kwh` from the day before."""
+        timeline, terms, keys = self.timeline, self.prices.terms(index), self.roster.keys
+        span, date = timeline.span(index), timeline.date(index)
         initial = terms.tariff(terms.pricing.initial).price
-        members = build_members(base_kw, pv_kw, self.roster.keys, initial, timeline.step_h)
-        span = timeline.span(index)
+        happens = self.roster.profiles(index)
+        base_kw, pv_kw = self._forecast(index, happens)
+        draws = None
+        if (uncertainty := self.settings.uncertainty) is not None:
+            names, seed = self.member_names, self.settings.seed
+            draws = PvScenarios(pv_kw, keys["pv_kw"], names, uncertainty, seed, str(date))
+            pv_kw = draws.mean_kw
+        actual = members = build_members(base_kw, pv_kw, keys, initial, timeline.step_h, stored_kwh)
+        if self.settings.forecast.method != "perfect":
+            actual = build_members(*happens, keys, initial, timeline.step_h, stored_kwh)
+        times, band = timeline.times[span], self.prices.band[span]
         return Day(
-            index,
-            timeline.date(index),
-            timeline.times[span],
-            self.prices.band[span],
-            members,
-            terms,
+            index, date, times, timeline.clock_hours(index), band, members, actual, terms, draws
         )
 
-    def _note_batteries(self) -> None:
-        keys, terms = self.roster.keys, self.prices.terms(0)
-        has_power = keys["battery_kw"] > 0
-        unit = wear_unit(keys["battery_kw"], terms.tariff(terms.pricing.initial).price)
-        if np.any(raised := has_power & (keys["wear"] < LEAST_WEAR * unit)):
-            self.notes.append(
-                f"wear was raised to {LEAST_WEAR:g} times the mean price over battery_kw for "
-                f"{named(self.roster, raised)}, so that the reply to a price is unique."
-            )
-        if np.any(half := has_power != (keys["battery_kwh"] > 0)):
-            self.notes.append(
-                f"A battery needs both battery_kw and battery_kwh, and one of them is 0 for "
-                f"{named(self.roster, half)}."
-            )
+    def _forecast(self, index: int, happens: tuple[Floats, Floats]) -> tuple[Floats, Floats]:
+        forecast, timeline, (base_kw, pv_kw) = self.settings.forecast, self.timeline, happens
+        if forecast.method == "noise":
+            rng = generator(self.settings.seed, "forecast", str(timeline.date(index)))
+            common, own = rng.standard_normal(pv_kw.shape[1:]), rng.standard_normal(pv_kw.shape)
+            error = correlated(common, own, forecast.correlation)
+            return base_kw, with_error(pv_kw, self.roster.keys["pv_kw"][:, None], error)
+        if forecast.method == "yesterday" and (index or self._eve):
+            before = self.roster.profiles(index - 1) if index else self._eve
+            today, yesterday = timeline.window(index), timeline.window(index - 1)
+            base_kw, pv_kw = today.by_clock(np.array(before), yesterday)
+        return base_kw, pv_kw
+
+    def _read_members(self, problems: Problems) -> None:
+        settings, inputs, label = self.settings, self.inputs, self.label
+        self.roster = self._roster_on(self.timeline, self.notes)
+        graph_inputs = (self.member_names, inputs, settings.seed, label)
+        with problems.collect():
+            if settings.network:
+                self.lines = build_lines(settings.network, "network", *graph_inputs)
+        with problems.collect():
+            if settings.imitation:
+                self.social = build_lines(settings.imitation, "imitation", *graph_inputs)
+        check_consistency(settings, self.roster, label)
+
+    def _roster_on(self, timeline: Timeline, notes: list[str]) -> Roster:
+        settings, population, files = (
+            self.settings,
+            self.settings.population,
+            self.settings.profiles,
+        )
+        if population and not (files.load or files.pv or files.members or settings.members):
+            return synthetic_roster(settings, population, self.inputs, timeline)
+        measured = measured_roster(settings, self.inputs, timeline, self.label, notes)
+        if population is None:
+            return measured
+        return resampled_roster(
+            population, settings.seed, timeline, measured, self._measured_on, notes
+        )
+
+    def _measured_on(self, timeline: Timeline) -> Roster | None:
+        try:
+            return measured_roster(self.settings, self.inputs, timeline, self.label, [])
+        except InputError:
+            return None
+
+    def _day_before(self) -> tuple[Floats, Floats] | None:
+        try:
+            return self.roster.profiles(-1)
+        except InputError:
+            self.notes.append("The profiles lack the day before the first, so that is foreseen.")
+            return None
+
+    def _asset_scale(self) -> float:
+        sized_for = self.settings.operator.sized_for_kw
+        if sized_for is None or not hasattr(self, "roster"):
+            return 1.0
+        return float(self.roster.mean_load_kw.sum()) / sized_for or 1.0

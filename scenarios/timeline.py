@@ -1,24 +1,29 @@
 """The intervals that a scenario simulates."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from gridpact.market.arrays import Floats, Ints
+from gridpact.market.errors import InputError
 
 DAY_MINUTES = 24 * 60
 
 
 @dataclass(frozen=True)
 class Timeline:
-    """Whole days from midnight on `start`, cut into equal intervals."""
+    """Whole days from midnight on `start`, cut into equal intervals.
+
+    With a `timezone`, midnight is the local one, and a day may last 23 or 25 hours.
+    """
 
     start: dt.date
     days: int
     step_minutes: int
+    timezone: str | None = None
 
     @property
     def step_h(self) -> float:
@@ -27,26 +32,57 @@ class Timeline:
     @cached_property
     def times(self) -> pd.DatetimeIndex:
         """The start of every interval of the run."""
-        count = self.days * DAY_MINUTES // self.step_minutes
-        return pd.date_range(self.start, periods=count, freq=f"{self.step_minutes}min")
+        count, step = self._day_starts[-1], f"{self.step_minutes}min"
+        return pd.date_range(self._midnights[0], periods=count, freq=step)
 
     @cached_property
     def clock_minutes(self) -> Ints:
         """What the clock shows at the start of every interval, in minutes after midnight."""
         return np.asarray(60 * self.times.hour + self.times.minute, dtype=np.int64)
 
+    def clock_hours(self, day: int) -> Floats:
+        return self.clock_minutes[self.span(day)] / 60
+
     def date(self, day: int) -> dt.date:
         return self.start + dt.timedelta(days=day)
 
     def span(self, day: int) -> slice:
         """Where a day lies among the intervals of the run."""
-        count = DAY_MINUTES // self.step_minutes
-        return slice(day * count, (day + 1) * count)
+        return slice(int(self._day_starts[day]), int(self._day_starts[day + 1]))
 
-    def repeat(self, pattern: Floats) -> Floats:
-        """Lay values that span one day evenly over every day of the run."""
+    def window(self, day: int, days: int = 1) -> "Timeline":
+        """Some days from `day`, which may lie outside the run."""
+        return replace(self, start=self.date(day), days=days)
+
+    def repeat(self, pattern: Floats, minutes: Ints | None = None) -> Floats:
+        """Lay `pattern` (..., m), which spans one day evenly, over the clock or over `minutes`."""
         one_day = resample(pattern, DAY_MINUTES // self.step_minutes)
-        return one_day[self.clock_minutes // self.step_minutes]
+        return one_day[
+            ..., (self.clock_minutes if minutes is None else minutes) // self.step_minutes
+        ]
+
+    def by_clock(self, values: Floats, other: "Timeline") -> Floats:
+        """Carry `values` (..., m) of the one day `other` over to the same clock times of this."""
+        distance = np.abs(self.clock_minutes[:, None] - other.clock_minutes)
+        return values[..., distance.argmin(axis=1)]
+
+    @cached_property
+    def _midnights(self) -> pd.DatetimeIndex:
+        dates = pd.date_range(self.start, periods=self.days + 1, freq="D")
+        first = np.ones(len(dates), bool)  # in a few zones, midnight is the hour that changes
+        return dates.tz_localize(self.timezone, ambiguous=first, nonexistent="shift_forward")
+
+    @cached_property
+    def _day_starts(self) -> Ints:
+        minutes = (self._midnights - self._midnights[0]) // pd.Timedelta(minutes=1)
+        starts, rest = np.divmod(np.asarray(minutes, dtype=np.int64), self.step_minutes)
+        if rest.any():
+            raise InputError(
+                f"The clock change in {self.timezone} on {self.date(int(rest.argmax()) - 1)} is "
+                f"not a whole number of {self.step_minutes}-minute steps. Set time.step_minutes "
+                "to 15 or 30."
+            )
+        return starts
 
 
 def resample(values: Floats, count: int) -> Floats:

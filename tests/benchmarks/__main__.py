@@ -2,12 +2,18 @@
 
 import importlib
 import os
+import pkgutil
 import platform
 import sys
+from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
-GROUPS = ("clearing",)
+GROUPS = [
+    module.name
+    for module in pkgutil.iter_modules([str(Path(__file__).parent)])
+    if module.name not in ("__main__", "measuring")
+]
 
 
 def main():

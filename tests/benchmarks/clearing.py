@@ -7,10 +7,8 @@ import numpy as np
 
 from benchmarks.measuring import Figure, timed
 from gridpact.market.follower import PriceClearing
-from gridpact.market.parallel import Workers
 from gridpact.market.schedule import Tariff
-from gridpact.market.shapley import all_costs
-from support.coalitions import banded, household_profiles, members_from
+from support.coalitions import banded, game_of, household_profiles, members_from
 from support.reference import LeanProblem
 
 FAST = PriceClearing()
@@ -35,6 +33,8 @@ def one_coalition(intervals, **target):
     theirs, ours = [], []
     for tariff in tariffs:
         seconds, expected = timed(problem.solve, tariff)
+        if expected is None:  # a solve that failed would only flatter the ratio
+            continue
         theirs.append(seconds)
         ours.append(np.mean([timed(FAST.schedule, members, tariff)[0] for _ in range(50)]))
         assert abs(FAST.schedule(members, tariff).cost - expected) < 1e-3
@@ -45,17 +45,19 @@ def one_coalition(intervals, **target):
 
 def all_coalitions(count, intervals, **target):
     members, tariff = homes(count, intervals)
-    seconds, (costs, fallbacks) = timed(all_costs, FAST, members, tariff, Workers(2))
+    game = game_of(members, tariff, workers=2)
+    seconds, costs = timed(getattr, game, "every_cost")
     theirs = []
     for mask in np.random.default_rng(3).integers(1, 2**count, 40):
         chosen = members.take(np.flatnonzero(mask >> np.arange(count) & 1))
         taken, expected = timed(lambda m: LeanProblem(m, reusable=False).solve(tariff), chosen)
-        theirs.append(taken)
-        assert abs(costs[mask] - expected) < 1e-3
+        if expected is not None:
+            theirs.append(taken)
+            assert abs(costs[mask] - expected) < 1e-3
     slow, name = np.mean(theirs), f"all coalitions of {count}, {intervals} intervals"
     detail = f"{seconds:.1f} s on two cores against {1e3 * slow:.0f} ms each on one"
     yield Figure(f"{name}, times faster", slow * len(costs) / seconds, detail, **target)
-    yield Figure(f"{name}, % fallen back", 100 * fallbacks / len(costs), at_most=0.1)
+    yield Figure(f"{name}, % fallen back", 100 * game.tally.fallbacks / len(costs), at_most=0.1)
 
 
 def measure():
@@ -66,5 +68,5 @@ def measure():
     yield Figure("peak MB so far", peak / (1e6 if sys.platform == "darwin" else 1e3), at_most=1000)
     yield from all_coalitions(20, 24, at_least=1000)
     yield from all_coalitions(16, 96)
-    one, two = (timed(all_costs, FAST, *homes(18), Workers(n))[0] for n in (1, 2))
+    one, two = (timed(getattr, game_of(*homes(18), workers=n), "every_cost")[0] for n in (1, 2))
     yield Figure("two cores against one", one / two, f"{two:.1f} s and {one:.1f} s", at_least=1.7)

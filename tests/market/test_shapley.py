@@ -6,11 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
-from gridpact.market.follower import Conic, PriceClearing
-from gridpact.market.parallel import Workers
+from gridpact.market.follower import Conic
 from gridpact.market.schedule import Sharing
-from gridpact.market.shapley import all_costs, shapley_values
-from support.coalitions import random_coalition
+from gridpact.market.shapley import shapley_values
+from support.coalitions import game_of, random_coalition
 
 
 def test_known_games(shared):
@@ -33,12 +32,12 @@ def test_values_are_the_mean_over_all_orders_of_arrival(seed, count):
 
 def test_every_sub_coalition_agrees_with_cvxpy():
     members, tariff = random_coalition(2, 3)
-    fast, _ = all_costs(PriceClearing(), members, tariff, Workers())
-    conic, _ = all_costs(Conic(Sharing(), 0.3), members, tariff, Workers())
+    fast = game_of(members, tariff).every_cost
+    conic = game_of(members, tariff, Conic(Sharing(), 0.3)).every_cost
     assert_allclose(fast, conic, atol=1e-6)
 
 
 def test_the_number_of_workers_changes_no_bit():
     members, tariff = random_coalition(4, 13)
-    one, three = (all_costs(PriceClearing(), members, tariff, Workers(n))[0] for n in (1, 3))
+    one, three = (game_of(members, tariff, workers=n).every_cost for n in (1, 3))
     assert_array_equal(one, three)

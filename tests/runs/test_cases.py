@@ -11,7 +11,7 @@ from support.invariants import assert_energy_balances, assert_money_adds_up
 
 SMALL = ["two-homes", "five-buildings", "half-hourly"]
 FIXED = {"operator.policy": "fixed"}
-QUICK_SPLIT = {}
+QUICK_SPLIT = {"allocation.rule": "equal", "allocation.stability": False}
 
 
 def play(shared, case, overrides):

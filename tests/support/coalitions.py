@@ -2,7 +2,10 @@
 
 import numpy as np
 
+from gridpact.market.follower import PriceClearing
+from gridpact.market.game import CostGame
 from gridpact.market.members import build_members
+from gridpact.market.parallel import Workers
 from gridpact.market.schedule import Tariff
 
 DEFAULT_KEYS = {
@@ -99,3 +102,8 @@ def random_coalition(
     price = banded(*rng.uniform(0.15, 0.6, 3), intervals)
     feed_in = price if feed_in_share is None else np.full(intervals, feed_in_share * price.min())
     return members, Tariff(price, feed_in)
+
+
+def game_of(members, tariff, follower=None, workers=1):
+    follower = follower or PriceClearing()
+    return CostGame(follower, follower.schedule(members, tariff), Workers(workers))

@@ -3,6 +3,7 @@
 It shares nothing with the product's conic path, and is the baseline of the benchmarks.
 """
 
+import contextlib
 import warnings
 
 import cvxpy as cp
@@ -29,14 +30,16 @@ class LeanProblem:
             self.problem = self._problem(self.margin, self.floor)
 
     def solve(self, tariff):
+        """The coalition's cost, or None if ECOS gives up."""
         if self.reusable:
             self.margin.value, self.floor.value = tariff.price - tariff.floor, tariff.floor
         else:
             self.problem = self._problem(tariff.price - tariff.floor, tariff.floor)
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), contextlib.suppress(cp.SolverError):
             warnings.simplefilter("ignore")
             self.problem.solve(solver="ECOS")
-        return self.step_h * self.problem.value + self.constant
+            return self.step_h * self.problem.value + self.constant
+        return None
 
     def _problem(self, margin, floor):
         return cp.Problem(

@@ -1,0 +1,1 @@
+"""The subcommands. Each module defines `command`, and imports what is slow only inside it."""

@@ -1,0 +1,1 @@
+"""Generated members. Member k is the same whatever the size of the population."""

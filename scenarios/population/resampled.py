@@ -1,0 +1,108 @@
+"""A population made from measured members.
+
+Each new member is one of them, scaled, and with its load taken from a nearby week so that copies
+of one home do not move in step. PV is always the day's own, since all share the weather.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from gridpact.market.arrays import Floats, Ints
+from gridpact.market.errors import InputError
+from gridpact.scenarios.population.draws import Draws
+from gridpact.scenarios.population.equipment import battery_keys, owners, with_behaviour
+from gridpact.scenarios.roster import Roster
+from gridpact.scenarios.schema.population import Population
+from gridpact.scenarios.timeline import Timeline
+
+_WEEKS_AWAY = (-3, -2, -1, 1, 2, 3)
+
+
+@dataclass(frozen=True)
+class _Profiles:
+    weeks: list[tuple[Timeline, Roster]]  # the run's own days come first
+    week: Ints
+    donor: Ints
+    load_scale: Floats
+    pv_donor: Ints
+    pv_scale: Floats
+
+    def __call__(self, day: int) -> tuple[Floats, Floats]:
+        timeline, own = self.weeks[0]
+        today, loads = timeline.window(day), [own.profiles(day)[0]]
+        for other, roster in self.weeks[1:]:
+            loads.append(today.by_clock(roster.profiles(day)[0], other.window(day)))
+        return (
+            self.load_scale[:, None] * np.array(loads)[self.week, self.donor],
+            self.pv_scale[:, None] * own.profiles(day)[1][self.pv_donor],
+        )
+
+
+def resampled_roster(
+    population: Population,
+    seed: int,
+    timeline: Timeline,
+    measured: Roster,
+    measured_on: Callable[[Timeline], Roster | None],
+    notes: list[str],
+) -> Roster:
+    """`measured_on` gives the same members on other days, or None if the files lack them."""
+    for key in sorted(population.model_fields_set & {"mix", "annual_kwh", "weather", "pv_size"}):
+        raise InputError(
+            f"population.{key} has no effect when the scenario's own members are resampled. "
+            "Remove it, or remove the members and their profiles."
+        )
+    windows = [timeline.window(7 * weeks, timeline.days) for weeks in _WEEKS_AWAY]
+    weeks = [(timeline, measured), *((w, r) for w in windows if (r := measured_on(w)))]
+    draws, count = Draws(seed, population.size), len(measured.names)
+    if len(weeks) == 1 and population.size > count:
+        notes.append("The profiles hold no other week, so copies of a member differ only in size.")
+    donor = (count * draws.even("kind")).astype(np.int64)
+    scale = draws.factor("load", population.load_spread)
+    keys = {key: values[donor] for key, values in measured.keys.items()}
+    keys["battery_kw"], keys["battery_kwh"] = (
+        scale * keys["battery_kw"],
+        scale * keys["battery_kwh"],
+    )
+    mean_kw = scale * measured.mean_load_kw[donor]
+    if population.battery_share is not None:
+        owns, had = owners(draws, population.battery_share, 0), keys["battery_kwh"] > 0
+        for key, drawn in battery_keys(population, draws, mean_kw).items():
+            keys[key] = np.where(had, keys[key], drawn) * owns
+    pv_donor, pv_scale = _pv_donors(population, draws, measured, donor, scale)
+    keys["pv_kw"] = pv_scale * measured.keys["pv_kw"][pv_donor]
+
+    week = (len(weeks) * draws.uniform("week")).astype(np.int64)
+    roster = Roster(
+        names=tuple(f"{measured.names[d]}_{k + 1}" for k, d in enumerate(donor.tolist())),
+        keys=keys,
+        policies=[measured.policies[d] for d in donor.tolist()],
+        coalitions=[measured.coalitions[d] for d in donor.tolist()],
+        profiles=_Profiles(weeks, week, donor, scale, pv_donor, pv_scale),
+        mean_load_kw=mean_kw,
+        kinds=[measured.names[d] for d in donor.tolist()],
+    )
+    return with_behaviour(roster, population, draws)
+
+
+def _pv_donors(
+    population: Population, draws: Draws, measured: Roster, donor: Ints, scale: Floats
+) -> tuple[Ints, Floats]:
+    """Whose PV each member takes, and at what scale. A new owner borrows another's profile."""
+    if population.pv_share is None:
+        return donor, scale
+    owns, sunny = owners(draws, population.pv_share, 0), np.flatnonzero(measured.keys["pv_kw"] > 0)
+    if not len(sunny):
+        if owns.any():
+            raise InputError(
+                "population.pv_share needs a measured member with PV. Set profiles.pv."
+            )
+        return donor, 0 * scale
+    borrowed = sunny[(len(sunny) * draws.uniform("pv donor")).astype(np.int64)]
+    pv_donor, mean_kw = np.where(np.isin(donor, sunny), donor, borrowed), measured.mean_load_kw
+    ratio = np.divide(
+        mean_kw[donor], mean_kw[pv_donor], out=1 + 0 * scale, where=mean_kw[pv_donor] > 0
+    )
+    return pv_donor, owns * scale * ratio

@@ -1,0 +1,66 @@
+"""The keys of the tariff and of the operator."""
+
+from typing import Any, Literal
+
+from gridpact.market.leader import Guarantee
+from gridpact.scenarios.fields import PER_KWH, Name, PolicyName, Section, Series, key
+
+
+class Band(Section):
+    """Hours of the day that share a price."""
+
+    name: Name = key(..., "The band's name in results.")
+    hours: list[str] = key(..., 'Spans such as "22:00-07:00". Bands cover the day once.')
+    price: float = key(..., "The initial price.", PER_KWH)
+    max_price: float | None = key(
+        None, "The most that a search may charge. By default, the mean `grid_price`.", PER_KWH
+    )
+    grid_price: Series | None = key(None, "Overrides `tariff.grid_price`.", PER_KWH)
+    feed_in: Series | None = key(None, "Overrides `tariff.feed_in`.", PER_KWH)
+
+
+class Tariff(Section):
+    """The initial prices."""
+
+    feed_in: Series = key(0.0, "What the operator pays for the coalition's export.", PER_KWH)
+    grid_price: Series | None = key(None, "What the operator pays the upper grid.", PER_KWH)
+    bands: list[Band] = key(..., "The time-of-use bands.", min_length=1)
+
+
+class Generator(Section):
+    """One of the operator's generators."""
+
+    name: Name = key(..., "The generator's name in results.")
+    max_kw: float = key(..., "Highest output.", "kW", ge=0)
+    min_kw: float = key(0.0, "Lowest output, in every interval.", "kW", ge=0)
+    ramp_kw_per_h: float | None = key(None, "Fastest change. By default, any.", "kW/h", ge=0)
+    cost_quadratic: float = key(0.0, "Cost on the square of output.", "money/(kW²·h)", ge=0)
+    cost_linear: float = key(0.0, "Cost of output.", PER_KWH)
+    cost_fixed: float = key(0.0, "Cost of every hour, running or not.", "money/h", ge=0)
+
+
+class Operator(Section):
+    """The leader, who sets the prices and serves the load."""
+
+    policy: PolicyName = key("search", "How it sets prices.")
+    parameters: dict[str, Any] = key({}, "Arguments for the policy.")
+    pricing: Literal["bands", "intervals"] = key(
+        "bands", "Whether it sets a price for each band or for every interval."
+    )
+    reprice_days: int = key(1, "How long a tariff stands before it sets the next.", "days", ge=1)
+    guarantee: Guarantee = key("bill", "What it promises against the initial tariff.")
+    peak_weight: float = key(0.0, "Profit given up to narrow peak minus valley.", "money/kW", ge=0)
+    tie_line_kw: float | None = key(None, "Limit on import and on export.", "kW", ge=0)
+    export_price: Series | None = key(
+        None, "What the grid pays it: by default the feed-in, and at most `grid_price`.", PER_KWH
+    )
+    load: Series = key(0.0, "Its own customers, who pay the initial tariff.", "kW")
+    pv: Series = key(0.0, "Its own PV.", "kW")
+    generators: list[Generator] = key([], "Its generators.")
+    sized_for_kw: float | None = key(
+        None,
+        "The members' mean base load that the assets above were sized for. If it is given, the "
+        "tie line, generators, customers and PV are scaled to the members that there are.",
+        "kW",
+        gt=0,
+    )
