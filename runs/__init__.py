@@ -3,5 +3,17 @@
 from gridpact.market.errors import InfeasibleError, PolicyError, SolverError
 from gridpact.runs.result import Result, load_result
 from gridpact.runs.single import run
+from gridpact.runs.sweeps.results import Sweep, load_sweep
+from gridpact.runs.sweeps.running import sweep
 
-__all__ = ["InfeasibleError", "PolicyError", "Result", "SolverError", "load_result", "run"]
+__all__ = [
+    "InfeasibleError",
+    "PolicyError",
+    "Result",
+    "SolverError",
+    "Sweep",
+    "load_result",
+    "load_sweep",
+    "run",
+    "sweep",
+]

@@ -1,14 +1,19 @@
 """Setting a scenario's keys from outside its file."""
 
 import copy
+import re
 import tomllib
 from collections.abc import Mapping
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from gridpact.market.errors import InputError
 from gridpact.scenarios.problems import suggest
+
+_QUOTED = r""""(?:[^"\\]|\\.)*"|'[^']*'"""
+_KEY_PART = re.compile(r"""(?:^|\.)(?:"([^"]*)"(?=\.|$)|([^.]*))""")
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -17,6 +22,28 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     if not equals or not key.strip():
         raise InputError(f"--set {text!r} is not KEY=VALUE. Write, for example, --set seed=2.")
     return key.strip(), parse_value(value)
+
+
+def parse_variation(text: str) -> tuple[str, list[Any]]:
+    """Split KEY=A,B,C. A comma within brackets, braces or quotes belongs to its value."""
+    key, equals, listed = text.partition("=")
+    cuts, depth = [-1], 0
+    for mark in re.finditer(rf"{_QUOTED}|[][{{}},]", listed):
+        depth += (mark[0] in ("[", "{")) - (mark[0] in ("]", "}"))
+        if mark[0] == "," and depth == 0:
+            cuts.append(mark.start())
+    values = [listed[start + 1 : end] for start, end in pairwise([*cuts, len(listed)])]
+    if not (equals and key.strip() and all(map(str.strip, values))):
+        raise InputError(
+            f"--vary {text!r} is not KEY=A,B,C with a value between all commas. Write, for "
+            "example, --vary tariff.feed_in=0.05,0.1."
+        )
+    return key.strip(), [parse_value(value) for value in values]
+
+
+def split_key(key: str) -> list[str]:
+    """The parts of a dotted key. A part that holds a dot itself is put in double quotes."""
+    return [quoted or bare for quoted, bare in _KEY_PART.findall(key)]
 
 
 def parse_value(text: str) -> Any:
@@ -39,7 +66,7 @@ def apply_overrides(document: Mapping[str, Any], overrides: Mapping[str, Any]) -
     """
     changed = copy.deepcopy(dict(document))
     for key, value in overrides.items():
-        *path, last = key.split(".")
+        *path, last = split_key(key)
         holder: Any = changed
         for depth, part in enumerate(path):
             if isinstance(holder, list):
@@ -52,7 +79,7 @@ def apply_overrides(document: Mapping[str, Any], overrides: Mapping[str, Any]) -
                 raise InputError(f"Cannot set {key}: {place} is one value. Set {place} itself.")
         slot: Any = _position(holder, last, key, changed) if isinstance(holder, list) else last
         if value is not None:
-            holder[slot] = _plain(value)
+            holder[slot] = plain_value(value)
         elif isinstance(holder, list) or slot in holder:
             del holder[slot]
     return changed
@@ -71,12 +98,12 @@ def _position(entries: list[Any], part: str, key: str, document: Mapping[str, An
     raise InputError(f"Cannot set {key}: the scenario lists no {part!r} there. {hint}")
 
 
-def _plain(value: Any) -> Any:
+def plain_value(value: Any) -> Any:
     """Copy a value, with NumPy's numbers and arrays as Python's."""
     if isinstance(value, np.generic | np.ndarray):
         return value.tolist()
     if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
+        return [plain_value(item) for item in value]
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain_value(item) for key, item in value.items()}
     return value

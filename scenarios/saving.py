@@ -15,10 +15,21 @@ from gridpact.scenarios.scenario import Scenario
 def scenario_files(scenario: Scenario) -> dict[str, bytes]:
     """The content of `scenario.toml` and of each input, by path within the folder."""
     stored = scenario.inputs.stored_names()
-    document = _plain(scenario.settings, stored)
+    document = _plain(document_of(scenario.settings), stored)
     document.setdefault("time", {})["start"] = scenario.timeline.start
     files = {stored[name]: source.data for name, source in scenario.inputs.sources.items()}
     return {"scenario.toml": tomli_w.dumps(document).encode(), **files}
+
+
+def document_of(value: Any) -> Any:
+    """Settings as the tables that they were read from, with only the keys that were given."""
+    if isinstance(value, BaseModel):
+        fields = type(value).model_fields
+        given = [key for key in fields if key in value.model_fields_set]
+        value = {fields[key].alias or key: getattr(value, key) for key in given}
+    if isinstance(value, Mapping):
+        return {key: document_of(item) for key, item in value.items()}
+    return [document_of(item) for item in value] if isinstance(value, list) else value
 
 
 def unsaved_classes(scenario: Scenario) -> list[str]:
@@ -31,10 +42,6 @@ def _class_name(value: Any) -> str:
 
 
 def _plain(value: Any, stored: Mapping[str, str]) -> Any:
-    if isinstance(value, BaseModel):
-        fields = type(value).model_fields
-        given = [key for key in fields if key in value.model_fields_set]
-        value = {fields[key].alias or key: getattr(value, key) for key in given}
     if isinstance(value, Mapping):
         items = ((key, item) for key, item in value.items() if item is not None)
         return {str(_plain(key, stored)): _plain(item, stored) for key, item in items}

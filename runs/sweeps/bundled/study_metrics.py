@@ -1,0 +1,9 @@
+"""The metrics of the bundled experiments."""
+
+from gridpact.agents import DayResult
+
+
+def peak_ratio(day: DayResult) -> float:
+    """The day's peak of net load, over that of the same homes at base load with no batteries."""
+    passive_kw = (day.base_load_kw - day.pv_kw).sum(axis=0)
+    return float(day.net_kw.sum(axis=0).max() / passive_kw.max())

@@ -1,0 +1,86 @@
+"""A sweep's findings in words and rounded numbers, for the terminal and the report alike."""
+
+import math
+
+import pandas as pd
+
+from gridpact.runs.sweeps.plan import point_label, value_text
+from gridpact.runs.sweeps.results import Sweep
+from gridpact.runs.sweeps.rows import OK, PENDING
+
+_HEADLINES = (
+    "equilibrium.bill",
+    "allocation.saving",
+    "equilibrium.coalition_cost",
+    "equilibrium.energy_kwh",
+    "equilibrium.operator_profit",
+    "equilibrium.peak_valley_kw",
+)
+
+
+def leading_figures(sweep: Sweep) -> list[str]:
+    """Those that the experiment asks for, the users' metrics, and the usual headlines."""
+    metrics = [name for name in sweep.figures if name.startswith(("metrics.", "result.metrics."))]
+    wanted = dict.fromkeys([*sweep._ledger.manifest["figures"], *metrics, *_HEADLINES])
+    return [name for name in wanted if name in sweep.figures and sweep.means(name)["runs"].any()]
+
+
+def naming_keys(sweep: Sweep) -> list[str]:
+    """The varied keys, without those that a point's `name` stands for."""
+    if not all("name" in point for point in sweep.points):
+        return sweep.keys
+    names = texts(sweep, "name")
+    return [
+        key
+        for key in sweep.keys
+        if key == "name" or len(set(zip(names, texts(sweep, key), strict=True))) > len(set(names))
+    ]
+
+
+def texts(sweep: Sweep, key: str) -> list[str]:
+    """The value of `key` at each point."""
+    return [value_text(point[key]) if key in point else "(not set)" for point in sweep.points]
+
+
+def ok_counts(sweep: Sweep) -> list[str]:
+    ok = (sweep._table["status"] == OK).to_numpy().reshape(len(sweep.points), -1)
+    return [str(count) for count in ok.sum(axis=1)]
+
+
+def estimates(table: pd.DataFrame, sign: str = "") -> list[str]:
+    """Each mean, with half the width of its interval to two digits."""
+    return [
+        _estimate(mean, high - mean, sign)
+        for mean, high in zip(table["mean"], table["high"], strict=True)
+    ]
+
+
+def _estimate(mean: float, half: float, sign: str) -> str:
+    if math.isnan(mean):
+        return "none"
+    if half > 1e-9 * max(abs(mean), 1e-3):
+        digits = max(1 - math.floor(math.log10(half)), 0)
+        return f"{mean:{sign}z,.{digits}f} ± {half:,.{digits}f}"
+    digits = max(3 - math.floor(math.log10(abs(mean))), 0) if abs(mean) > 1e-9 else 0
+    return f"{mean:{sign}z,.{digits}f}" + ("" if math.isnan(half) else " ± 0")
+
+
+def reading(sweep: Sweep) -> str:
+    """How to read the figures."""
+    text = f"Figures are means over {len(sweep.seeds):,} seeds, ± their 95% confidence interval."
+    if len(sweep.seeds) == 1:
+        text = "There is one seed, so no figure has a confidence interval."
+    return text if sweep.ok else f"{text} Runs that are not ok are left out, which can bias a mean."
+
+
+def mishaps(sweep: Sweep) -> list[str]:
+    """A sentence for each reason why runs are not ok, with the first run that it applies to."""
+    results = sweep._table
+    sentences = []
+    bad = results[~results["status"].isin([OK, PENDING])]
+    for (status, reason), runs in bad.groupby(["status", "reason"], sort=False):
+        point, seed = divmod(runs.index[0], len(sweep.seeds))
+        first = point_label(sweep.points[point] | {"seed": sweep.seeds[seed]})
+        others = f" and in {len(runs) - 1:,} more" if len(runs) > 1 else ""
+        sentences.append(f"{status.capitalize()} at {first}{others}: {reason}")
+    return sentences

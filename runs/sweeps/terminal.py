@@ -1,0 +1,58 @@
+"""What the terminal shows of a sweep, and its exit status."""
+
+from rich import box
+from rich.table import Table
+
+from gridpact.runs.sweeps.results import Sweep
+from gridpact.runs.sweeps.rows import FAILED, INFEASIBLE, PENDING
+from gridpact.runs.sweeps.telling import (
+    estimates,
+    leading_figures,
+    mishaps,
+    naming_keys,
+    ok_counts,
+    reading,
+    texts,
+)
+from gridpact.runs.terminal import console
+
+_MOST_ROWS, _MOST_FIGURES, _MOST_MISHAPS = 30, 2, 5
+
+
+def print_sweep(sweep: Sweep) -> None:
+    out = console()
+    out.print(f"{sweep.name}: {sweep.verdict}", style="bold" if sweep.ok else "bold red")
+    if figures := leading_figures(sweep)[:_MOST_FIGURES]:
+        out.print()
+        out.print(_means(sweep, figures), soft_wrap=False)
+        out.print()
+        out.print(reading(sweep))
+    found, errors = mishaps(sweep), console(stderr=True)
+    for mishap in found[:_MOST_MISHAPS]:
+        errors.print(mishap)
+    if len(found) > _MOST_MISHAPS:
+        errors.print(f"results.csv gives {len(found) - _MOST_MISHAPS:,} more reasons.")
+    if FAILED in set(sweep._table["status"]):
+        errors.print("The same command tries the failed runs again.")
+
+
+def exit_status(sweep: Sweep) -> int:
+    """As for one run: 1 if any failed, or else 3 if any was infeasible."""
+    found = set(sweep._table["status"])
+    return 1 if found & {FAILED, PENDING} else 3 if INFEASIBLE in found else 0
+
+
+def _means(sweep: Sweep, figures: list[str]) -> Table:
+    keys, means = naming_keys(sweep), [sweep.means(figure) for figure in figures]
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
+    for name in keys:
+        table.add_column(name.replace(".", ".\n", 1), overflow="fold")
+    for name in (*figures, "runs"):
+        table.add_column(name.replace(".", ".\n", 1), justify="right", no_wrap=True)
+    columns = [*(texts(sweep, key) for key in keys), *map(estimates, means), ok_counts(sweep)]
+    rows = list(zip(*columns, strict=True))
+    for row in rows[:_MOST_ROWS]:
+        table.add_row(*row)
+    if len(rows) > _MOST_ROWS:
+        table.caption = f"and {len(rows) - _MOST_ROWS:,} more points"
+    return table
