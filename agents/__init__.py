@@ -1,5 +1,6 @@
 """The Mesa model, its agents, and the policies that users replace."""
 
+import importlib
 from typing import TYPE_CHECKING, Any
 
 from gridpact.agents.contract import check_policy
@@ -12,6 +13,7 @@ from gridpact.agents.views import Battery, Plan, View
 
 if TYPE_CHECKING:
     from gridpact.agents.model import Microgrid
+    from gridpact.agents.prosumer import Prosumer
 
 __all__ = [
     "Battery",
@@ -26,6 +28,7 @@ __all__ = [
     "Outcome",
     "Plan",
     "Policy",
+    "Prosumer",
     "Reply",
     "Rule",
     "View",
@@ -34,8 +37,6 @@ __all__ = [
 
 
 def __getattr__(name: str) -> Any:
-    if name == "Microgrid":  # Mesa takes a second to import, and a policy does not need it
-        from gridpact.agents.model import Microgrid
-
-        return Microgrid
+    if name in ("Microgrid", "Prosumer"):  # Mesa takes a second to import, and policies need none
+        return getattr(importlib.import_module("gridpact.agents.model"), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

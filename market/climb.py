@@ -26,7 +26,7 @@ class Climber:
         self.centre = start
         self._low, self._high, self._money, self._precision = low, high, money, precision
         self._width = float((high - low).max()) or 1.0
-        self._tried = [start]
+        self._tried, self._known = [start], dict[int, tuple[Score, Floats, Floats]]()
         self._memory = 6 + 2 * len(low)
         self._penalty = 3.0
         self._predicted = 0.0
@@ -76,12 +76,13 @@ class Climber:
 
     def _planes(self, score: Score) -> tuple[Floats, Floats]:
         """The scaled values and slopes of the objective (first) and of each limit."""
-        assert score.gradient is not None and score.limit_gradients is not None
-        margin = _MARGIN * score.limit_gradients.any(axis=1)
-        values = np.append(score.objective / self._money, score.limits + margin)
-        return values, self._width * np.vstack(
-            [score.gradient / self._money, score.limit_gradients]
-        )
+        if id(score) not in self._known:
+            assert score.gradient is not None and score.limit_gradients is not None
+            margin = _MARGIN * score.limit_gradients.any(axis=1)
+            values = np.append(score.objective / self._money, score.limits + margin)
+            slopes = self._width * np.vstack([score.gradient / self._money, score.limit_gradients])
+            self._known[id(score)] = (score, values, slopes)  # holding the score keeps its id
+        return self._known[id(score)][1:]
 
     def _errors(self, score: Score) -> Floats:
         """How far the planes of `score` pass above the true values at the centre."""

@@ -82,7 +82,9 @@ class Members:
     def take(self, chosen: Sequence[int] | Ints) -> "Members":
         """Copy out the members at the positions `chosen`."""
         rows = np.asarray(chosen, dtype=np.int64)
-        return Members(self.demand[rows], self.devices[rows], self.step_h)
+        # NumPy copies plain floats many times faster than records.
+        demand = self.demand.view(np.float64)[rows].view(DEMAND)
+        return Members(demand, self.devices[rows], self.step_h)
 
 
 def build_members(

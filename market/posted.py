@@ -86,7 +86,7 @@ class Lineup:
         """The members as a coalition sees them: a fixed plan is a fixed load at a fixed cost."""
         if not len(self.posted):
             return self.members
-        members, own = self.members, self.members.take(self.posted)
+        own, whole = self.members.take(self.posted), self.members.take(np.arange(len(self.members)))
         fixed, idle = np.zeros(own.demand.shape, DEMAND), np.zeros(len(own), DEVICE)
         fixed["base_kw"] = fixed["low_kw"] = fixed["high_kw"] = self.plans.draw_kw
         fixed["pv_kw"] = own.demand["pv_kw"]
@@ -95,9 +95,9 @@ class Lineup:
         idle["wear"] = idle["shift_cost"] = 1.0
         idle["fixed_cost"] = own_costs(own, self.plans)
         idle["size_kwh"], idle["id"] = own.devices["size_kwh"], own.ids
-        demand, devices = members.demand.copy(), members.devices.copy()
-        demand[self.posted], devices[self.posted] = fixed, idle
-        return Members(demand, devices, members.step_h)
+        whole.demand.view(np.float64)[self.posted] = fixed.view(np.float64)
+        whole.devices[self.posted] = idle
+        return whole
 
     def restored(self, schedule: Schedule) -> Schedule:
         """A schedule of the `effective` members, with each fixed load told apart again."""

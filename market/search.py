@@ -197,9 +197,12 @@ def _apart(field: Field, scores: Sequence[Score], count: int) -> list[Score]:
 
 def _sample(field: Field, count: int) -> Floats:
     """Tariffs spread evenly over the box. The prices of one band move together."""
-    from scipy.stats import qmc  # slow to import
-
-    shares = qmc.Halton(field.bands, rng=field.rng).random(count)
+    # A Kronecker sequence. It saves importing scipy.stats, which takes longer than a search.
+    ratio = 2.0
+    for _ in range(40):
+        ratio = (1 + ratio) ** (1 / (field.bands + 1))
+    strides = ratio ** -np.arange(1.0, field.bands + 1)
+    shares = (field.rng.random(field.bands) + np.arange(count)[:, None] * strides) % 1
     # Optima often lie on the faces of the box, so some of the sample is pushed onto them.
     shares = np.clip(1.2 * shares - 0.1, 0.0, 1.0)
     return field.clip(field.pricing.low + field.width * shares[:, field.pricing.band])

@@ -34,7 +34,7 @@ def stability(game: CostGame, shares: Floats, rng: np.random.Generator) -> Stabi
             search.follow_prices(rng, tolerance)
         if search.bound > tolerance:
             search.polish(rng)
-        gain, group, bound = search.gain, np.flatnonzero(search.best), search.bound
+        (gain, group), bound = search.best(), search.bound
     if gain > tolerance:
         return Stability(exact, False, gain, group)
     return Stability(exact, True if exact or bound <= tolerance else None, 0.0, group[:0])
@@ -61,13 +61,17 @@ def _subset_sums(values: Floats) -> Floats:
 
 
 class _Search:
-    """The best group so far, and a `bound` that no group's gain can exceed."""
+    """The gain of each group tried, and a `bound` that no group's gain can exceed."""
 
     def __init__(self, game: CostGame, shares: Floats) -> None:
         self._game, self._shares = game, shares
         gains = shares - game.cost_alone
-        self.best, self.gain = np.arange(len(game)) == gains.argmax(), float(gains.max())
+        self._tried = {(np.arange(len(game)) == gains.argmax()).tobytes(): float(gains.max())}
         self.bound = np.inf
+
+    def best(self) -> tuple[float, Ints]:
+        key = max(self._tried, key=self._tried.__getitem__)
+        return self._tried[key], np.flatnonzero(np.frombuffer(key, np.bool_))
 
     def follow_prices(self, rng: np.random.Generator, tolerance: float) -> None:
         """Drift towards the members who pay more than the group's own price would charge them."""
@@ -80,27 +84,37 @@ class _Search:
             if self.bound <= tolerance:
                 return
             leaning = leaning + ((overpaid > 0) - leaning) / (step + 2)
-            prices = np.nan_to_num(self._try(luck < leaning))
+            prices = np.nan_to_num(self._try(luck < leaning)[1])
 
     def polish(self, rng: np.random.Generator) -> None:
-        """Add or drop one member at a time, and then all those whose move helped."""
+        """Climb from the best group so far and, in a small coalition, from some lesser ones."""
         count, compiled = len(self._game), self._game.follower.compiled
         tries = min(count, int(np.clip(20_000 // count, 4, 64)) if compiled else 8)
         self._try(rng.random((tries, count)) < rng.random((tries, 1)))
-        for _ in range(_POLISHES if compiled else 3):
-            before, start = self.gain, self.best
-            moves = rng.choice(count, tries, replace=False)[:, None] == np.arange(count)
-            self._try(start ^ moves)
-            helped = np.argsort(-self._gains)[: (self._gains > before).sum()]
-            if len(helped) > 1:
-                self._try(start ^ np.logical_or.accumulate(moves[helped])[1:])
-            elif not len(helped) and tries == count:
-                return
+        starts = int(np.clip(200 // count, 1, 8)) if compiled else 1
+        ranked = sorted(self._tried, key=self._tried.__getitem__, reverse=True)
+        for key in ranked[:: max(len(ranked) // starts, 1)][:starts]:
+            group, gain = np.frombuffer(key, np.bool_), self._tried[key]
+            for _ in range(_POLISHES if compiled else 3):
+                groups, gains = self._neighbours(group, gain, rng.choice(count, tries, False))
+                if gains.max() > gain:
+                    group, gain = groups[gains.argmax()], gains.max()
+                elif tries == count:
+                    break
 
-    def _try(self, groups: NDArray[np.bool_]) -> Floats:
-        """Cost `groups` (m, n), keep the best, and return their internal prices."""
+    def _neighbours(
+        self, group: NDArray[np.bool_], gain: float, members: Ints
+    ) -> tuple[NDArray[np.bool_], Floats]:
+        """Add or drop each of `members`, and then, one after another, those whose move helped."""
+        moves = members[:, None] == np.arange(len(group))
+        gains, _ = self._try(group ^ moves)
+        helped = np.argsort(-gains)[: max((gains > gain).sum(), 1)]
+        groups = group ^ np.logical_or.accumulate(moves[helped])
+        return groups, self._try(groups)[0]
+
+    def _try(self, groups: NDArray[np.bool_]) -> tuple[Floats, Floats]:
+        """Cost `groups` (m, n), and return their gains and their internal prices."""
         costs = self._game.costs(Coalitions.from_table(groups))
-        self._gains = np.where(groups.any(axis=1), groups @ self._shares - costs.values, -np.inf)
-        if self._gains.max() > self.gain:
-            self.best, self.gain = groups[self._gains.argmax()], float(self._gains.max())
-        return costs.prices
+        gains = np.where(groups.any(axis=1), groups @ self._shares - costs.values, -np.inf)
+        self._tried.update(zip(map(np.ndarray.tobytes, groups), gains.tolist(), strict=True))
+        return gains, costs.prices

@@ -42,9 +42,7 @@ def load_weather(source: Source | None) -> Weather:
     if source is None:
         source = Source(_BUNDLED, (Path(pvlib.__file__).parent / "data" / _BUNDLED).read_bytes())
     hours, site = _read(source)
-    sun = pvlib.solarposition.get_solarposition(
-        hours.index, site["latitude"], site["longitude"], method="ephemeris"
-    )
+    sun = pvlib.solarposition.get_solarposition(hours.index, site["latitude"], site["longitude"])
     facing, yields = 180 if site["latitude"] >= 0 else 0, []
     for tilt, turn in ROOFS:
         light = pvlib.irradiance.get_total_irradiance(

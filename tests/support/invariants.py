@@ -30,7 +30,9 @@ def assert_energy_balances(result, efficiency=0.96, soc_start=0.2, soc_min=0.1):
     assert (stored[day_ends] >= soc_start * capacity - 1e-6).all()
 
     dispatch = result.dispatch
-    assert_allclose(dispatch["net_kw"], net.sum(axis=1), atol=1e-6)
+    lost = -by_member(result, "received_kw").sum(axis=1)
+    assert_allclose(dispatch["net_kw"], net.sum(axis=1) + lost, atol=1e-6)
+    assert (lost > -1e-6).all() and (result.has_table("lines") or (lost < 1e-6).all())
     supplied = dispatch.eval("generation_kw + import_kw - export_kw + operator_pv_kw - spill_kw")
     assert_allclose(supplied, dispatch["net_kw"] + dispatch["customers_kw"], atol=1e-5)
 

@@ -1,0 +1,146 @@
+"""A PettingZoo parallel environment, in which members learn by reinforcement. One step is a day."""
+
+import copy
+from collections.abc import Mapping, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+
+from gridpact.agents.member_policies import Policy
+from gridpact.agents.model import Microgrid
+from gridpact.agents.views import Plan, View
+from gridpact.market.arrays import Floats
+from gridpact.market.errors import InputError, PolicyError
+from gridpact.scenarios.problems import suggest
+from gridpact.scenarios.scenario import Scenario
+
+try:
+    from gymnasium.spaces import Box
+    from pettingzoo import ParallelEnv
+except ImportError as error:
+    raise ImportError(
+        "gridpact.agents.rl needs PettingZoo. Install gridpact's extra `rl`."
+    ) from error
+
+__all__ = ["parallel_env"]
+
+_Observations = dict[str, Any]
+
+
+def parallel_env(scenario: Scenario, members: Sequence[str] | None = None) -> "_Environment":
+    """The days of `scenario` as an episode. `members` act, and the others keep their policies.
+
+    A member observes the day's price, feed-in, base load and PV, an interval each, and then its
+    battery's charge, capacity and power. Its action (2, intervals) lies from −1 to 1: the first
+    row is battery power, and the second moves load from its lowest through base to its highest.
+    Its reward is the day's `Outcome.gain`.
+    """
+    return _Environment(scenario, list(scenario.member_names if members is None else members))
+
+
+class _Remote(Policy):
+    """Carries out the last action. The operator therefore prices against yesterday's."""
+
+    uses_price = False
+
+    def __init__(self, intervals: int) -> None:
+        self.action: Floats = np.zeros((2, intervals))
+
+    def plan(self, view: View) -> Plan:
+        battery, load = self.action
+        base = view.base_load_kw
+        room = np.where(load > 0, view.load_max_kw - base, base - view.load_min_kw)
+        return Plan(base + load * room, view.feasible(battery * view.battery.power_kw))
+
+
+class _Environment(ParallelEnv):
+    metadata: ClassVar[dict[str, Any]] = {"name": "gridpact_v0", "render_modes": []}
+    render_mode = None
+
+    def __init__(self, scenario: Scenario, members: list[str]) -> None:
+        names, timeline = scenario.member_names, scenario.timeline
+        for name in set(members) - set(names):
+            raise InputError(f"{scenario.label} has no member {name!r}. {suggest(name, names)}")
+        lengths = {len(timeline.clock_hours(day)) for day in range(timeline.days)}
+        if len(lengths) > 1:
+            raise InputError(
+                f"{scenario.label}: the clock changes within the run, and an action has one shape. "
+                "Choose other days, or remove time.timezone."
+            )
+        self._scenario, self._intervals = scenario, lengths.pop()
+        self._position = {name: k for k, name in enumerate(names) if name in set(members)}
+        self.possible_agents, self.agents = list(self._position), list[str]()
+        self._actions = {name: Box(-1, 1, (2, self._intervals), np.float64) for name in members}
+        self._seen = Box(-np.inf, np.inf, (4 * self._intervals + 3,), np.float64)
+        self._seeds = np.random.default_rng(scenario.settings.seed)
+
+    def observation_space(self, agent: str) -> Any:
+        return self._seen
+
+    def action_space(self, agent: str) -> Any:
+        return self._actions[agent]
+
+    def reset(
+        self, seed: int | None = None, options: Any = None
+    ) -> tuple[_Observations, dict[str, Any]]:
+        """Start at the first day. `seed` governs forecasts and policies, not who is a member."""
+        if seed is not None:
+            self._seeds = np.random.default_rng(seed)
+        scenario, drawn = copy.copy(self._scenario), int(self._seeds.integers(2**31))
+        scenario.settings = scenario.settings.model_copy(update={"seed": drawn})
+        self._model, self.agents = Microgrid(scenario), list(self.possible_agents)
+        self._remotes = {name: _Remote(self._intervals) for name in self.agents}
+        return self._post_tariff(), {name: {} for name in self.agents}
+
+    def step(self, actions: Mapping[str, Any]) -> tuple[dict[str, Any], ...]:
+        model, acting = self._model, self.agents
+        if not acting:
+            raise InputError("The episode is over. Call reset.")
+        for name, remote in self._remotes.items():
+            remote.action = self._checked(name, actions.get(name))
+        model.brief_members()
+        model.close_day()
+        outcomes = {name: model.prosumers[k].outcome for name, k in self._position.items()}
+        self.agents = acting if model.running else []
+        return (
+            self._post_tariff() if model.running else self._observations,
+            {name: outcome.gain for name, outcome in outcomes.items() if outcome},
+            dict.fromkeys(acting, False),
+            dict.fromkeys(acting, not model.running),
+            {name: {"cost": o.cost, "payment": o.payment} for name, o in outcomes.items() if o},
+        )
+
+    def _checked(self, name: str, action: Any) -> Floats:
+        shape = (2, self._intervals)
+        if np.shape(action) != shape or not np.isfinite(action).all():
+            raise PolicyError(
+                f"The action of member {name!r} on {self._model.date} must be finite numbers of "
+                f"shape {shape}."
+            )
+        return np.clip(np.array(action, float), -1, 1)
+
+    def _post_tariff(self) -> _Observations:
+        """Let the operator settle on the day's prices, and show them to the members."""
+        model = self._model
+        for name, k in self._position.items():
+            model.prosumers[k].policy = self._remotes[name]
+        model.negotiate()
+        while not model.operator.decided:
+            model.negotiate()
+        tariff, members = model.day.terms.tariff(model.operator.leading.prices), model.day.members
+        self._observations = {
+            name: np.concatenate(
+                [
+                    tariff.price,
+                    tariff.feed_in,
+                    members.demand["base_kw"][k],
+                    members.demand["pv_kw"][k],
+                    [
+                        members.devices[key][k]
+                        for key in ("start_kwh", "capacity_kwh", "battery_kw")
+                    ],
+                ]
+            )
+            for name, k in self._position.items()
+        }
+        return self._observations
