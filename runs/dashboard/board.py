@@ -1,0 +1,145 @@
+"""The main part of the page: where the game stands, its figures and its charts."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import solara
+from mesa.visualization.utils import force_update, update_counter
+
+from gridpact.agents.settlement import Settled
+from gridpact.market.network import Lines
+from gridpact.runs.dashboard import charts, wording
+from gridpact.runs.dashboard.graph import SharingGraph
+from gridpact.runs.dashboard.session import Session, Snapshot
+
+
+def text(content: str, *classes: str) -> Any:
+    return solara.Div(children=[solara.Text(content)], classes=list(classes))
+
+
+@solara.component
+def Board(session: Session, unit: Any, command: str) -> None:
+    update_counter.get()
+    # The choices outlive a change of settings, so that one member can be compared across them.
+    member, clock = solara.use_reactive(None), solara.use_reactive(None)
+    snapshot = session.snapshot
+    _status_bar(session, snapshot, unit)
+    if session.failure:
+        solara.Error(session.failure, classes=["gp-failure"])
+    if snapshot is not None:
+        if warning := wording.warning(snapshot):
+            solara.Warning(warning, classes=["gp-warning"])
+        Figures(snapshot, member, clock).key("figures")
+    text(f"The same run from the command line: {command}", "gp-remark", "gp-command")
+
+
+def _status_bar(session: Session, snapshot: Snapshot | None, unit: Any) -> None:
+    def finish_day() -> None:
+        session.step_day()
+        force_update()
+
+    state = wording.state(snapshot) if snapshot else ""
+    if session.failure:
+        state = "Stopped. Change a setting, or press Reset."
+    elif session.slow:
+        state = f"{session.task}…"
+    with solara.Div(classes=["gp-status"]):
+        with solara.Div(style={"flex": "1 1 300px"}):
+            text(wording.heading(snapshot) if snapshot else "No round yet", "gp-heading")
+            text(state, "gp-state")
+        text("Step and play by", "gp-remark")
+        solara.ToggleButtonsSingle(unit, ["round", "day"], dense=True)
+        idle = session.running and not session.slow
+        solara.Button("Finish the day", finish_day, color="primary", disabled=not idle)
+    solara.v.ProgressLinear(indeterminate=session.slow, height=2, background_opacity=0)
+
+
+@solara.component
+def Figures(snapshot: Snapshot, member: Any, clock: Any) -> None:
+    settled, scenario = snapshot.settled, snapshot.scenario
+    _tiles(wording.headline(snapshot), "gp-headline")
+    with solara.Div(classes=["gp-grid"]):
+        with _panel("Prices, round by round"):
+            _chart("prices", charts.prices_chart(snapshot))
+        with _panel("The members' net load"):
+            _chart("net-load", charts.net_load_chart(snapshot))
+        if settled is None:
+            with _panel("Sharing, schedules and bills", "gp-wide"):
+                text("These appear once a day is settled. Play on, or finish the day.", "gp-empty")
+        else:
+            Sharing(settled, scenario.lines, member, clock)
+            Member(settled, scenario.settings.currency, member)
+        if len(snapshot.days) > 1:
+            with _panel("Mean prices, day by day"):
+                _chart("daily-prices", charts.daily_prices_chart(snapshot))
+            with _panel("Savings, day by day"):
+                _chart("daily-savings", charts.daily_savings_chart(snapshot))
+    for note in wording.notes(snapshot):
+        text(note, "gp-remark")
+
+
+@solara.component
+def Sharing(settled: Settled, lines: Lines | None, member: Any, clock: Any) -> None:
+    graph = solara.use_memo(lambda: SharingGraph(settled, lines), [settled.result])
+    times = charts.clock_times(settled.day)
+    busiest = int(graph.shared_kw.argmax())
+    interval = busiest if clock.value is None else min(clock.value, len(times) - 1)
+
+    def choose(event: dict[str, Any]) -> None:
+        if event.get("dataType") == "node":
+            member.set(event["name"])
+
+    with _panel(f"Power shared on {settled.day.date} at {times[interval]}", "gp-sharing"):
+        solara.v.Slider(
+            label="Time of day",
+            v_model=interval,
+            on_v_model=clock.set,
+            max=len(times) - 1,
+            dense=True,
+            hide_details=True,
+        )
+        _chart("graph", graph.chart(interval, _chosen(settled, member.value)), choose)
+        text(graph.caption(interval), "gp-remark")
+
+
+@solara.component
+def Member(settled: Settled, currency: str, member: Any) -> None:
+    day, k = settled.result, _chosen(settled, member.value)
+    with _panel(f"One member on {day.date}", "gp-member"):
+        solara.v.Autocomplete(
+            prefix="Member:",
+            items=list(day.names),
+            v_model=day.names[k],
+            on_v_model=lambda name: name and member.set(name),
+            hint=f"Policy {day.policy[k]}, coalition {day.coalition[k]}",
+            persistent_hint=True,
+            dense=True,
+        )
+        _chart("member", charts.member_chart(settled, k))
+        _tiles(wording.bill(settled, k, currency), "gp-bill")
+
+
+def _chosen(settled: Settled, name: str | None) -> int:
+    """The member of that name, or else the one who saves the most."""
+    day = settled.result
+    return day.names.index(name) if name in day.names else int(day.saving.argmax())
+
+
+def _panel(title: str, *classes: str) -> Any:
+    with solara.v.Card(class_=" ".join(["gp-panel", *classes]), outlined=True) as panel:
+        text(title, "gp-title")
+    return panel
+
+
+def _chart(name: str, option: charts.Option, on_click: Callable[[Any], None] | None = None) -> None:
+    attributes = {"id": f"gp-{name}"}
+    solara.FigureEcharts(option, on_click, attributes=attributes, responsive=True).key(name)
+
+
+def _tiles(tiles: Sequence[wording.Tile], kind: str) -> None:
+    with solara.Div(classes=["gp-tiles", kind]):
+        for tile in tiles:
+            with solara.v.Card(class_="gp-tile", outlined=True):
+                text(tile.label, "gp-remark")
+                text(tile.value, "gp-value")
+                text(tile.remark, "gp-remark")

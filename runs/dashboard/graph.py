@@ -1,0 +1,134 @@
+"""The members as a graph, with the power that passes between them in one interval."""
+
+import math
+
+import networkx as nx
+import numpy as np
+
+from gridpact.agents.settlement import Settled
+from gridpact.market.arrays import Floats
+from gridpact.market.network import Lines
+from gridpact.market.transfers import transfers
+from gridpact.runs.dashboard.charts import BLUE, GREY, ORANGE, RED, Option, frame
+
+MOST_DRAWN = 400
+_MOST_NAMED = 20
+_IDLE_KW = 1e-6
+_INK = "#1d2329"
+_ROLES = (("Surplus", ORANGE, "diamond"), ("Shortage", BLUE, "circle"), ("Neither", GREY, "rect"))
+
+
+class SharingGraph:
+    """One settled day. Of a large population, it draws the members who share the most."""
+
+    def __init__(self, settled: Settled, lines: Lines | None) -> None:
+        self._day, self._lines = settled.result, lines
+        self._moved = transfers(settled.equilibrium.schedule, lines)
+        activity = np.abs(self._moved.received_kw).sum(axis=1)
+        self._drawn = np.sort(np.argsort(-activity, kind="stable")[:MOST_DRAWN])
+        self._slot = {member: slot for slot, member in enumerate(self._drawn.tolist())}
+        self._places = self._layout()
+        self.shared_kw: Floats = np.maximum(self._moved.received_kw, 0).sum(axis=0)
+
+    def caption(self, interval: int) -> str:
+        text = f"Members receive {self.shared_kw[interval]:,.2f} kW from each other."
+        if len(self._drawn) < len(self._day.names):
+            text += f" Only the {len(self._drawn)} who share the most are drawn."
+        if self._lines is None:
+            return text + " Other pairings would cost the same."
+        return text + (" Red lines are full." if self._full(interval) else "")
+
+    def chart(self, interval: int, chosen: int) -> Option:
+        series = {
+            "type": "graph",
+            "name": "Members",
+            "coordinateSystem": "cartesian2d",  # stretches the layout, and not the symbols
+            "categories": [
+                {"name": name, "symbol": symbol, "itemStyle": {"color": colour}}
+                for name, colour, symbol in _ROLES
+            ],
+            "data": self._nodes(interval, chosen),
+            "links": self._idle_lines() + self._arrows(interval),
+            "label": {
+                "position": "bottom",
+                "formatter": "{b}",
+                "padding": 2,
+                "color": _INK,
+                "backgroundColor": "#ffffffcc",
+            },
+            "lineStyle": {"curveness": 0.15 if self._lines is None else 0},
+            "emphasis": {"focus": "adjacency"},
+            "tooltip": {"formatter": "{b}: {c} kW"},
+        }
+        option = frame([series])
+        option["legend"] |= {"data": [{"name": name, "icon": icon} for name, _, icon in _ROLES]}
+        hidden = {"show": False, "min": "dataMin", "max": "dataMax"}
+        side = 24 if len(self._drawn) > _MOST_NAMED else "22%"
+        grid = {"left": side, "right": side, "top": 46, "bottom": 36}
+        return option | {"grid": grid, "xAxis": hidden, "yAxis": hidden | {"inverse": True}}
+
+    def _nodes(self, interval: int, chosen: int) -> list[Option]:
+        """Sizes, like the arrows' widths, are on one scale for the whole day."""
+        net_kw, count = self._day.net_kw, len(self._drawn)
+        largest_kw, span = np.abs(net_kw).max() or 1.0, 30 if count <= _MOST_NAMED else 18
+        nodes = []
+        for member, (x, y) in zip(self._slot, self._places.tolist(), strict=True):
+            kw = float(net_kw[member, interval])
+            node = {
+                "name": self._day.names[member],
+                "value": [x, y],
+                "tooltip": {"formatter": f"{{b}}: net load {kw:z.3f} kW"},
+                "category": 2 if abs(kw) < _IDLE_KW else int(kw > 0),
+                "symbolSize": round(span * (0.25 + float(abs(kw) / largest_kw) ** 0.5), 1),
+                "label": {"show": count <= _MOST_NAMED or member == chosen},
+            }
+            if member == chosen:
+                node["itemStyle"] = {"borderColor": _INK, "borderWidth": 2}
+            nodes.append(node)
+        return nodes
+
+    def _arrows(self, interval: int) -> list[Option]:
+        flows, full, arrows = self._moved.flows, self._full(interval), []
+        for i in np.flatnonzero(flows.interval == interval):
+            sender, receiver = int(flows.sender[i]), int(flows.receiver[i])
+            if sender in self._slot and receiver in self._slot:
+                width = round(0.6 + 6 * float(flows.kw[i] / flows.kw.max()) ** 0.7, 1)
+                colour = RED if frozenset((sender, receiver)) in full else GREY
+                arrow = {
+                    "source": self._slot[sender],
+                    "target": self._slot[receiver],
+                    "value": round(float(flows.kw[i]), 3),
+                    "symbol": ["none", "arrow"],
+                    "symbolSize": 4 + 2 * width,
+                    "lineStyle": {"width": width, "color": colour, "opacity": 0.5},
+                }
+                arrows.append(arrow)
+        return arrows
+
+    def _idle_lines(self) -> list[Option]:
+        look = {"lineStyle": {"color": GREY, "opacity": 0.2}, "tooltip": {"show": False}}
+        return [{"source": tail, "target": head, **look} for tail, head in self._edges()]
+
+    def _edges(self) -> list[tuple[int, int]]:
+        """The lines between drawn members, unless they are so many as to hide all else."""
+        if self._lines is None or len(among := self._lines.among(self._drawn)) > 5 * MOST_DRAWN:
+            return []
+        return list(zip(among.tail.tolist(), among.head.tolist(), strict=True))
+
+    def _full(self, interval: int) -> set[frozenset[int]]:
+        lines, line_kw = self._lines, self._moved.line_kw
+        if lines is None or line_kw is None:
+            return set()
+        full = np.abs(line_kw[:, interval]) >= np.maximum(0.999 * lines.capacity_kw, _IDLE_KW)
+        return set(map(frozenset, np.transpose([lines.tail[full], lines.head[full]]).tolist()))
+
+    def _layout(self) -> Floats:
+        count, edges = len(self._drawn), self._edges()
+        if not edges and count > _MOST_NAMED:
+            # Members are paired off in their order, so short columns keep the arrows short.
+            column, row = np.divmod(np.arange(count), round(math.sqrt(count / 2)))
+            return np.transpose([column, row + column % 2 / 2])
+        graph = nx.empty_graph(count)
+        graph.add_edges_from(edges)
+        places = nx.kamada_kawai_layout(graph) if graph.edges else nx.circular_layout(graph)
+        return np.array([places[slot] for slot in graph])

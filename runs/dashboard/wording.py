@@ -1,0 +1,98 @@
+"""What the page says in words and figures."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gridpact.agents.settlement import Settled
+from gridpact.runs.dashboard.session import Snapshot
+from gridpact.scenarios.problems import listing
+
+_PHASES = {
+    "initial": "Members have replied to the initial tariff.",
+    "policy": "The operator is trying tariffs.",
+    "check": "The operator is checking that no other tariff pays better.",
+    "held": "The standing tariff applies.",
+}
+
+
+class Tile(NamedTuple):
+    label: str
+    value: str
+    remark: str
+
+
+def heading(snapshot: Snapshot) -> str:
+    day, days = snapshot.day, snapshot.scenario.timeline.days
+    return f"{day.date}, day {day.index + 1} of {days}, round {len(snapshot.rounds)}"
+
+
+def state(snapshot: Snapshot) -> str:
+    last, scenario = snapshot.rounds[-1], snapshot.scenario
+    if not snapshot.closed:
+        lacking = last.phase in ("policy", "check") and not last.leading.feasible
+        return _PHASES[last.phase] + (" This tariff is not feasible." if lacking else "")
+    text = "Settled." if snapshot.days[-1].converged else "Settled, but NOT CONVERGED."
+    if snapshot.day.index % (every := scenario.settings.operator.reprice_days):
+        text += f" The tariff is set every {every} days."
+    return text + (
+        " That was the last day." if len(snapshot.days) == scenario.timeline.days else ""
+    )
+
+
+def warning(snapshot: Snapshot) -> str:
+    dates = [str(row.date) for row in snapshot.days if not row.converged]
+    if not dates:
+        return ""
+    return f"The game did not converge on {listing(dates)}. Those figures are not an equilibrium."
+
+
+def notes(snapshot: Snapshot) -> list[str]:
+    settled = snapshot.settled
+    daily = [f"{settled.day.date}: {note}" for note in settled.notes] if settled else []
+    return [*daily, *snapshot.scenario.notes]
+
+
+def headline(snapshot: Snapshot) -> list[Tile]:
+    """The day as planned at the leading tariff, or as it went once it is settled."""
+    currency, settled = snapshot.scenario.settings.currency, snapshot.settled
+    now, before = (
+        (score.bill, score.operator_profit if score.served else np.nan, np.ptp(score.net_kw))
+        for score in (snapshot.rounds[-1].leading, snapshot.rounds[0].leading)
+    )
+    if settled and snapshot.closed:
+        now, before = (
+            (case.bill, case.operator_profit, np.ptp(case.net_kw))
+            for case in (settled.equilibrium, settled.baseline)
+        )
+    labels = ("Members' bill", "Operator's profit", "Peak minus valley")
+    tiles = [
+        Tile(label, _amount(value, unit), f"{_amount(first)} at the initial tariff")
+        for label, unit, value, first in zip(
+            labels, (currency, currency, "kW"), now, before, strict=True
+        )
+    ]
+    if settled is None:
+        return [*tiles, Tile("Saved by sharing", "–", "known once a day is settled")]
+    saving = _amount(settled.result.saving.sum(), currency)
+    return [*tiles, Tile("Saved by sharing", saving, f"on {settled.day.date}")]
+
+
+def bill(settled: Settled, member: int, currency: str) -> list[Tile]:
+    day, shares = settled.result, settled.shares
+    error, fee = shares.std_error[member], shares.fee[member]
+    sure = f"standard error {error:.2g}" if error else "with wear and discomfort"
+    return [
+        Tile(
+            "Pays",
+            _amount(day.payment[member], currency),
+            f"fee of {fee:g} aside" if fee else "for energy",
+        ),
+        Tile("Cost", _amount(day.cost_allocated[member], currency), sure),
+        Tile("Cost alone", _amount(day.cost_alone[member], currency), "at the same tariff"),
+        Tile("Saves", _amount(day.saving[member], currency), "by sharing"),
+    ]
+
+
+def _amount(value: float, unit: str = "") -> str:
+    return f"{value:z,.2f} {unit}".strip() if np.isfinite(value) else "–"
