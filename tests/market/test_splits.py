@@ -19,19 +19,13 @@ from gridpact.market.sampling import Goal
 from gridpact.market.shapley import shapley_values
 from gridpact.market.splits import at_internal_price
 from gridpact.market.stability import stability
-from gridpact.scenarios import load_scenario
-from support.coalitions import CORNERS, game_of, random_coalition
+from support.coalitions import CORNERS, game_of, game_on, random_coalition
 
 RNG = np.random.default_rng
 
 
 def gains(costs, shares):
     return Coalitions.from_masks(np.arange(len(costs)), len(shares)).sums(shares) - costs
-
-
-def game_on(source, overrides=None):
-    day = load_scenario(source, overrides).day(0)
-    return game_of(day.members, day.terms.tariff(day.terms.pricing.initial))
 
 
 def test_the_nucleolus_of_known_games(shared):

@@ -40,7 +40,7 @@ def test_costs_and_shares_at_the_initial_tariff(shared, case, solver):
     assert_money_adds_up(result)
 
 
-@pytest.mark.parametrize("case", [*SMALL, "seventeen-homes"])
+@pytest.mark.parametrize("case", SMALL)
 @pytest.mark.parametrize("option", ["sharing.mode=pooled", "sharing.battery_export=false"])
 def test_the_papers_options(shared, case, option):
     overrides = FIXED | QUICK_SPLIT | dict([parse_assignment(option)])

@@ -7,6 +7,7 @@ from gridpact.market.game import CostGame
 from gridpact.market.members import build_members
 from gridpact.market.parallel import Workers
 from gridpact.market.schedule import Tariff
+from gridpact.scenarios import load_scenario
 
 DEFAULT_KEYS = {
     "battery_kw": 0,
@@ -107,3 +108,9 @@ def random_coalition(
 def game_of(members, tariff, follower=None, workers=1):
     follower = follower or PriceClearing()
     return CostGame(follower, follower.schedule(members, tariff), Workers(workers))
+
+
+def game_on(source, overrides=None, workers=1):
+    """The first day of a scenario, at its initial tariff."""
+    day = load_scenario(source, overrides).day(0)
+    return game_of(day.members, day.terms.tariff(day.terms.pricing.initial), workers=workers)

@@ -1,0 +1,74 @@
+"""The estimate of Shapley values: its error, its stated error, and its speed beside two rivals."""
+
+import warnings
+
+import numpy as np
+
+from benchmarks.measuring import Figure, timed
+from gridpact.market.coalitions import Coalitions
+from gridpact.market.estimate import by_price
+from gridpact.market.permutations import by_permutations
+from gridpact.market.sampling import Goal
+from gridpact.market.shapley import shapley_values
+from support.coalitions import game_on
+from support.paths import SHARED
+
+SEEDS = range(16)
+UNLIMITED = 10**9
+
+
+def error(values, truth, game):
+    """The sum of absolute errors as a percentage of the savings, over runs in the rows."""
+    return 100 * np.abs(np.array(values) - truth).sum(axis=1) / game.saving
+
+
+def ours(game, truth, truth_error, name):
+    by_price(game, Goal(0.1, UNLIMITED, 0))
+    seconds, found = zip(
+        *(timed(by_price, game, Goal(0.01, UNLIMITED, s)) for s in SEEDS), strict=True
+    )
+    errors = error([each.values for each in found], truth, game)
+    within = [np.abs(e.values - truth) <= 2 * np.hypot(e.std_error, truth_error) for e in found]
+    detail = f"worst of {len(SEEDS)} seeds {errors.max():.2f}; {np.mean(seconds):.2f} s each"
+    yield Figure(f"{name}, error in % of savings", errors.mean(), detail, at_most=2)
+    yield Figure(f"{name}, % within two std_error", 100 * np.mean(within), at_least=90)
+    return np.mean(seconds), errors.mean()
+
+
+def permutations(game, seed):
+    return by_permutations(game, Goal(1e-9, 200 * len(game), seed)).values
+
+
+def kernel_shap(game, seed):
+    import shapiq
+
+    def costs(table):
+        batches = [table[start : start + 256] for start in range(0, len(table), 256)]
+        each = game.map(lambda oracle, part: oracle(Coalitions.from_table(part)).values, batches)
+        return np.concatenate(list(each))
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        method = shapiq.KernelSHAP(n=len(game), pairing_trick=True, random_state=seed)
+        found = method.approximate(100 * len(game), costs)
+    return [found[(k,)] for k in range(len(game))]
+
+
+def measure():
+    if SHARED.is_dir():
+        game = game_on(SHARED / "cases/seventeen-homes/scenario.toml", workers=2)
+        yield from ours(game, shapley_values(game.every_cost), 0.0, "17 measured homes")
+
+    game = game_on("town", {"population.size": 100}, workers=2)
+    truth = by_permutations(game, Goal(0.003, UNLIMITED, 999))
+    our_seconds, our_error = yield from ours(game, truth.values, truth.std_error, "town of 100")
+    for rival, target in ((permutations, 10), (kernel_shap, 1)):
+        rival(game, 0)
+        seconds, values = zip(*(timed(rival, game, seed) for seed in SEEDS[:10]), strict=True)
+        theirs = error(values, truth.values, game).mean()
+        # An error falls as the square root of the time.
+        ratio = np.mean(seconds) * theirs**2 / (our_seconds * our_error**2)
+        name = f"town of 100, times faster than paired {rival.__name__} for the same error"
+        yield Figure(
+            name, ratio, f"it errs {theirs:.2f}% in {np.mean(seconds):.2f} s", at_least=target
+        )
