@@ -1,6 +1,7 @@
 """The members as a graph, with the power that passes between them in one interval."""
 
 import math
+from functools import lru_cache
 
 import networkx as nx
 import numpy as np
@@ -27,7 +28,7 @@ class SharingGraph:
         activity = np.abs(self._moved.received_kw).sum(axis=1)
         self._drawn = np.sort(np.argsort(-activity, kind="stable")[:MOST_DRAWN])
         self._slot = {member: slot for slot, member in enumerate(self._drawn.tolist())}
-        self._places = self._layout()
+        self._places = _layout(len(self._drawn), tuple(self._edges()))
         self.shared_kw: Floats = np.maximum(self._moved.received_kw, 0).sum(axis=0)
 
     def caption(self, interval: int) -> str:
@@ -106,7 +107,7 @@ class SharingGraph:
         return arrows
 
     def _idle_lines(self) -> list[Option]:
-        look = {"lineStyle": {"color": GREY, "opacity": 0.2}, "tooltip": {"show": False}}
+        look = {"lineStyle": {"color": GREY, "opacity": 0.35}, "tooltip": {"show": False}}
         return [{"source": tail, "target": head, **look} for tail, head in self._edges()]
 
     def _edges(self) -> list[tuple[int, int]]:
@@ -122,13 +123,16 @@ class SharingGraph:
         full = np.abs(line_kw[:, interval]) >= np.maximum(0.999 * lines.capacity_kw, _IDLE_KW)
         return set(map(frozenset, np.transpose([lines.tail[full], lines.head[full]]).tolist()))
 
-    def _layout(self) -> Floats:
-        count, edges = len(self._drawn), self._edges()
-        if not edges and count > _MOST_NAMED:
-            # Members are paired off in their order, so short columns keep the arrows short.
-            column, row = np.divmod(np.arange(count), round(math.sqrt(count / 2)))
-            return np.transpose([column, row + column % 2 / 2])
-        graph = nx.empty_graph(count)
-        graph.add_edges_from(edges)
-        places = nx.kamada_kawai_layout(graph) if graph.edges else nx.circular_layout(graph)
-        return np.array([places[slot] for slot in graph])
+
+@lru_cache(maxsize=4)
+def _layout(count: int, edges: tuple[tuple[int, int], ...]) -> Floats:
+    graph = nx.empty_graph(count)
+    graph.add_edges_from(edges)
+    if edges and nx.is_connected(graph):
+        places = nx.kamada_kawai_layout(graph)
+    elif count <= _MOST_NAMED:
+        places = nx.circular_layout(graph)
+    else:  # members are paired off in their order, so short columns keep the arrows short
+        column, row = np.divmod(np.arange(count), round(math.sqrt(count / 2)))
+        return np.transpose([column, row + column % 2 / 2])
+    return np.array([places[slot] for slot in graph]).round(3)

@@ -2,6 +2,7 @@
 
 import bisect
 import json
+import re
 import shlex
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -16,6 +17,7 @@ MOST_ADDED_DAYS = 28
 SIZE, BATTERIES = "population.size", "population.battery_share"
 GUARANTEE, SPLIT = "operator.guarantee", "allocation.rule"
 _POLICIES = "population.policies"
+_WORD = re.compile(r"[\w.:/-]+")
 
 
 def share_key(policy: str) -> str:
@@ -50,7 +52,7 @@ class Recipe:
         """The command that gives the same figures."""
         words = []
         for key, value in self._all_overrides().items():
-            bare = isinstance(value, str) and value.isalpha() and parse_value(value) == value
+            bare = isinstance(value, str) and _WORD.fullmatch(value) and parse_value(value) == value
             words += ["--set", f"{key}={value if bare else _as_toml(value)}"]
         return shlex.join(["gridpact", "run", self.source, *words])
 

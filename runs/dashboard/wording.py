@@ -81,7 +81,7 @@ def headline(snapshot: Snapshot) -> list[Tile]:
 def bill(settled: Settled, member: int, currency: str) -> list[Tile]:
     day, shares = settled.result, settled.shares
     error, fee = shares.std_error[member], shares.fee[member]
-    sure = f"standard error {error:.2g}" if error else "with wear and discomfort"
+    sure = f"standard error {error:.2g}" if error else "with its own costs"
     return [
         Tile(
             "Pays",
