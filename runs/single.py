@@ -76,7 +76,7 @@ def _build(
     model = Microgrid(scenario, workers=workers)
     model.progress = progress
     if scheduler is not None:
-        from gridpact.runs.cluster import cluster_map  # type: ignore[import-not-found]
+        from gridpact.runs.cluster import cluster_map
 
         model.workers = Workers(workers, stack.enter_context(cluster_map(scheduler)))
     # The matrices are small: more threads would only queue, and change the last digits.
