@@ -145,11 +145,19 @@ def _connected(address: str) -> Iterator[_Cluster]:
             f"No Dask scheduler answered at {address} within {_CONNECT_SECONDS} seconds. Check "
             "the address, or start one with `dask scheduler`."
         ) from None
+    log = logging.getLogger("distributed.client")
+    log.addFilter(_is_brief)
     try:
-        _check_workers(client, address)
+        _check_workers(client)
         yield _Cluster(client, address)
     finally:
         client.close()
+        log.removeFilter(_is_brief)
+
+
+def _is_brief(record: logging.LogRecord) -> bool:
+    """Dask logs a traceback when it loses the scheduler, which our own error explains."""
+    return not record.exc_info
 
 
 def _whereabouts(address: str) -> dict[str, str]:
@@ -165,7 +173,7 @@ def _whereabouts(address: str) -> dict[str, str]:
     return {"scheduler_file": address}
 
 
-def _check_workers(client: Any, address: str) -> None:
+def _check_workers(client: Any) -> None:
     ours, found = version("gridpact"), client.run(version, "gridpact", on_error="return")
     for worker, theirs in found.items():
         if theirs != ours and not isinstance(theirs, OSError):  # that worker has just left
@@ -175,7 +183,8 @@ def _check_workers(client: Any, address: str) -> None:
             )
     if not found:
         logging.getLogger("gridpact").warning(
-            "The scheduler has no workers yet. Waiting for one, from `dask worker %s`.", address
+            "The scheduler has no workers yet. Waiting for one, from `dask worker %s`.",
+            client.scheduler.address,
         )
 
 

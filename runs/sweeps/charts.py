@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from gridpact.runs.sweeps.results import Sweep
-from gridpact.runs.sweeps.telling import naming_keys, texts
+from gridpact.runs.sweeps.telling import texts
 
 _COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c510a")
 _MARKERS = "osD^vPX<"
@@ -32,7 +32,7 @@ class Layout:
 
 def layouts(sweep: Sweep) -> list[Layout]:
     """One plot where a few lines can show every point, and otherwise a scatter for each key."""
-    keys = naming_keys(sweep)
+    keys = sweep._naming_keys
     varied = [key for key in keys if len(set(texts(sweep, key))) > 1] or keys[:1]
     if not varied:
         return []

@@ -15,7 +15,6 @@ from gridpact.runs.sweeps.telling import (
     estimates,
     leading_figures,
     mishaps,
-    naming_keys,
     ok_counts,
     reading,
     texts,
@@ -25,14 +24,16 @@ _MOST_PLOTS, _MOST_ROWS, _MOST_REMARKS = 24, 200, 20
 
 
 def write_report(sweep: Sweep, path: Path) -> None:
-    manifest, figures, keys = sweep._ledger.manifest, leading_figures(sweep), naming_keys(sweep)
+    manifest, figures, keys = sweep._ledger.manifest, leading_figures(sweep), sweep._naming_keys
     ways = layouts(sweep)
     pairs = [(figure, layout) for figure in figures for layout in ways]
     with house_style():
         plots = [_plot(sweep, *pair) for pair in pairs[:_MOST_PLOTS]]
     labels = [texts(sweep, key) for key in keys]
     means = [*(estimates(sweep.means(figure)) for figure in figures), ok_counts(sweep)]
-    gaps = [estimates(sweep.differences(figure), "+") for figure in figures]
+    gaps = [sweep.differences(figure) for figure in figures]
+    paired = any(gap["runs"][1:].any() for gap in gaps)
+    signed = [estimates(gap, "+") for gap in gaps]
     records = (record for _, _, record in sweep._ledger.records() if "versions" in record)
     made_by = {(point_label(each["versions"]), each["currency"]) for each in records}
     notes = Counter(n for text in sweep._table["notes"] for n in text.split(NOTE_SEPARATOR) if n)
@@ -48,7 +49,7 @@ def write_report(sweep: Sweep, path: Path) -> None:
         keys=keys,
         figures=figures,
         means=list(zip(*labels, *means, strict=True))[:_MOST_ROWS],
-        differences=list(zip(*labels, *gaps, strict=True))[1:_MOST_ROWS] if figures else [],
+        differences=list(zip(*labels, *signed, strict=True))[1:_MOST_ROWS] if paired else [],
         notes=notes.most_common(),
         most=_MOST_REMARKS,
         currencies=sorted({currency for _, currency in made_by if currency}),

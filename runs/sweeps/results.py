@@ -3,6 +3,7 @@
 import os
 import shutil
 import weakref
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -104,9 +105,22 @@ class Sweep:
         values = self._table[figure].astype(float).where(self._table["status"] == OK)
         return values.to_numpy().reshape(len(self.points), len(self.seeds))
 
+    @cached_property
+    def _naming_keys(self) -> list[str]:
+        """The varied keys, without those that a point's `name` stands for."""
+        if not all("name" in point for point in self.points):
+            return self.keys
+
+        def kinds(*keys: str) -> int:
+            return len({identity({key: point.get(key) for key in keys}) for point in self.points})
+
+        return [key for key in self.keys if key == "name" or kinds("name", key) > kinds("name")]
+
     def _partners(self, against: dict[str, Any]) -> list[int]:
-        places = {identity(values): place for place, values in enumerate(self.points)}
-        wanted = [values | plain_json(plain_value(against)) for values in self.points]
+        keys = self._naming_keys if "name" in against else self.keys
+        own = [{key: point[key] for key in keys if key in point} for point in self.points]
+        places = {identity(values): place for place, values in enumerate(own)}
+        wanted = [values | plain_json(plain_value(against)) for values in own]
         for values in wanted:
             if identity(values) not in places:
                 raise InputError(

@@ -8,6 +8,8 @@ from gridpact.runs.sweeps.plan import point_label, value_text
 from gridpact.runs.sweeps.results import Sweep
 from gridpact.runs.sweeps.rows import OK, PENDING
 
+_NOISE = 1e-7
+"""Less than this is the rounding of the solvers."""
 _HEADLINES = (
     "equilibrium.bill",
     "allocation.saving",
@@ -25,21 +27,12 @@ def leading_figures(sweep: Sweep) -> list[str]:
     return [name for name in wanted if name in sweep.figures and sweep.means(name)["runs"].any()]
 
 
-def naming_keys(sweep: Sweep) -> list[str]:
-    """The varied keys, without those that a point's `name` stands for."""
-    if not all("name" in point for point in sweep.points):
-        return sweep.keys
-    names = texts(sweep, "name")
-    return [
-        key
-        for key in sweep.keys
-        if key == "name" or len(set(zip(names, texts(sweep, key), strict=True))) > len(set(names))
-    ]
-
-
 def texts(sweep: Sweep, key: str) -> list[str]:
-    """The value of `key` at each point."""
-    return [value_text(point[key]) if key in point else "(not set)" for point in sweep.points]
+    """The value of `key` at each point, with no more digits than tell them apart."""
+    full = [value_text(point[key]) if key in point else "(not set)" for point in sweep.points]
+    values = (point.get(key) for point in sweep.points)
+    short = [f"{x:.6g}" if isinstance(x, float) else t for x, t in zip(values, full, strict=True)]
+    return short if len(set(short)) == len(set(full)) else full
 
 
 def ok_counts(sweep: Sweep) -> list[str]:
@@ -58,11 +51,13 @@ def estimates(table: pd.DataFrame, sign: str = "") -> list[str]:
 def _estimate(mean: float, half: float, sign: str) -> str:
     if math.isnan(mean):
         return "none"
-    if half > 1e-9 * max(abs(mean), 1e-3):
+    if half > _NOISE * max(abs(mean), 1):
         digits = max(1 - math.floor(math.log10(half)), 0)
         return f"{mean:{sign}z,.{digits}f} ± {half:,.{digits}f}"
-    digits = max(3 - math.floor(math.log10(abs(mean))), 0) if abs(mean) > 1e-9 else 0
-    return f"{mean:{sign}z,.{digits}f}" + ("" if math.isnan(half) else " ± 0")
+    text = "0"
+    if abs(mean) > _NOISE:
+        text = f"{mean:{sign},.{max(3 - math.floor(math.log10(abs(mean))), 0)}f}"
+    return text if math.isnan(half) else f"{text} ± 0"
 
 
 def reading(sweep: Sweep) -> str:

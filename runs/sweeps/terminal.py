@@ -9,7 +9,6 @@ from gridpact.runs.sweeps.telling import (
     estimates,
     leading_figures,
     mishaps,
-    naming_keys,
     ok_counts,
     reading,
     texts,
@@ -43,7 +42,7 @@ def exit_status(sweep: Sweep) -> int:
 
 
 def _means(sweep: Sweep, figures: list[str]) -> Table:
-    keys, means = naming_keys(sweep), [sweep.means(figure) for figure in figures]
+    keys, means = sweep._naming_keys, [sweep.means(figure) for figure in figures]
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for name in keys:
         table.add_column(name.replace(".", ".\n", 1), overflow="fold")

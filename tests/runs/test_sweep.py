@@ -116,6 +116,14 @@ def test_intervals_are_students_and_differences_are_paired(street, played):
         done.means("equilibrium.bil")
 
 
+def test_a_named_point_is_compared_by_its_name_alone(street, played):
+    points = [{"name": "usual"}, {"name": "idle", "defaults.policy": "passive"}]
+    done = sweep(street, FEED_IN, points=points)
+    usual, idle = done.results["equilibrium.bill"].to_numpy().reshape(2, 2)
+    gaps = done.differences("equilibrium.bill", {"name": "usual"})
+    assert gaps["mean"].tolist() == [0, 0, *(idle - usual)]
+
+
 def test_a_run_that_does_not_converge_is_told_apart_and_left_out_of_means(street, played, caplog):
     class Restless(OperatorPolicy):
         max_rounds = 3
