@@ -63,10 +63,14 @@ class SharingGraph:
         }
         option = frame([series])
         option["legend"] |= {"data": [{"name": name, "icon": icon} for name, _, icon in _ROLES]}
-        hidden = {"show": False, "min": "dataMin", "max": "dataMax"}
+        low, high = self._places.min(axis=0).tolist(), self._places.max(axis=0).tolist()
+        # The margin keeps members who stand in a row away from the edge.
+        across, down = (
+            {"show": False, "min": low[k] - 0.05, "max": high[k] + 0.05} for k in (0, 1)
+        )
         side = 24 if len(self._drawn) > _MOST_NAMED else "22%"
         grid = {"left": side, "right": side, "top": 46, "bottom": 36}
-        return option | {"grid": grid, "xAxis": hidden, "yAxis": hidden | {"inverse": True}}
+        return option | {"grid": grid, "xAxis": across, "yAxis": down | {"inverse": True}}
 
     def _nodes(self, interval: int, chosen: int) -> list[Option]:
         """Sizes, like the arrows' widths, are on one scale for the whole day."""
