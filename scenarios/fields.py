@@ -1,13 +1,17 @@
 """The kinds of value that scenario keys take."""
 
 import datetime as dt
+import re
+import unicodedata
 import zoneinfo
 from dataclasses import dataclass
-from typing import Annotated, Any
+from functools import cache
+from typing import Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Discriminator, Field, Tag
 
 PER_KWH = "money/kWh"
+_CONTROL = re.compile("[\0-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff\ufffe\uffff]")
 
 
 class Section(BaseModel):
@@ -31,6 +35,8 @@ class File:
 def _as_file(value: Any) -> Any:
     if isinstance(value, File):
         return value
+    if isinstance(value, str) and _CONTROL.search(value):
+        raise ValueError("must hold no control characters; write / between folders")
     if isinstance(value, str) or hasattr(value, "__fspath__"):
         return File(str(value))
     raise ValueError("must be the path of a file, in quotes")
@@ -54,13 +60,20 @@ def _as_date(value: Any) -> Any:
 def _as_name(value: Any) -> Any:
     if isinstance(value, int) and not isinstance(value, bool):
         return str(value)
-    if isinstance(value, str) and not (value.strip() and value.isprintable()):
+    if isinstance(value, str) and (not value.strip() or _CONTROL.search(value)):
         raise ValueError("must not be empty or hold control characters")
-    return value.strip() if isinstance(value, str) else value
+    if isinstance(value, str):
+        return unicodedata.normalize("NFC", value.replace("\xa0", " ").strip())
+    return value
+
+
+@cache
+def _zones() -> dict[str, str]:
+    return {name.casefold(): name for name in zoneinfo.available_timezones()}
 
 
 def _as_zone(value: Any) -> Any:
-    known = {name.casefold(): name for name in zoneinfo.available_timezones()}
+    known = _zones()
     if str(value).casefold() not in known:
         raise ValueError('must be the name of a time zone, such as "Europe/Vienna" or "UTC"')
     return known[str(value).casefold()]
@@ -79,12 +92,71 @@ Zone = Annotated[str, BeforeValidator(_as_zone)]
 PolicyName = Annotated[Any, BeforeValidator(_as_policy)]
 
 
-class Column(Section):
-    """A time series in a file."""
+Order = Literal["day-first", "month-first"]
+Unit = Literal["W", "kW", "MW", "Wh", "kWh", "MWh"]
 
-    file: Path = key(..., "A table of interval starts and values.")
+
+class Reading(Section):
+    """How to read files. `[files]` serves for all, and a file's own table may override it."""
+
+    encoding: str | None = key(
+        None, 'The code page of text that is not Unicode, such as "cp1251". By default, cp1252.'
+    )
+    decimal: Literal["point", "comma"] | None = key(
+        None, "The decimal mark, where a file's numbers all look like 1,234 or 1.234."
+    )
+    date_order: Order | None = key(None, "How to read 01/02/2025, where the file does not tell.")
+    stamps: Literal["start", "end"] | None = key(
+        None, "Which end of its interval a time marks. By default the start, unless the file tells."
+    )
+    gaps: Literal["interpolate", "zero"] | None = key(
+        None, "How to fill missing readings. By default, one in the days simulated is an error."
+    )
+    duplicates: Literal["first", "last", "mean", "sum"] | None = key(
+        None, "What to take of rows for the same time. By default, they are an error."
+    )
+    negatives: Literal["zero"] | None = key(
+        None, "Take negative load and PV as 0. By default, only an inverter's standby draw is."
+    )
+
+
+class TableFile(Reading):
+    """A table in a file. Its name alone will do where no other key is needed."""
+
+    file: Path = key(..., "A CSV, TSV or xlsx file.")
+    sheet: str | None = key(None, "The sheet to use, if a workbook has several tables.")
+
+
+class Column(TableFile):
+    """Time series in a file. Its name alone will do where no other key is needed."""
+
     column: str | None = key(None, "The column to use, if the file has several.")
-    scale: float = key(1.0, "A factor on every value, such as 0.001 for prices per MWh.")
+    unit: Unit | None = key(
+        None, "Of load or PV: mean power, or energy per interval. By default the file's, or kW."
+    )
+    scale: float = key(
+        1.0, "A factor on every value, such as 0.001 for prices per MWh that do not say so."
+    )
+    cumulative: bool = key(False, "Whether the values are a meter's running total.")
+    timezone: Zone | None = key(
+        None, "The zone of times that carry no offset. By default, `time.timezone`."
+    )
+    year: int | None = key(
+        None, "For a typical year, whose dates have none. By default, that of `time.start`.",
+        ge=1900, le=2200,
+    )
+
+
+def _file_form(value: Any) -> str:
+    return "<table>" if isinstance(value, dict | TableFile) else "<path>"
+
+
+TablePath = Annotated[
+    Annotated[Path, Tag("<path>")] | Annotated[TableFile, Tag("<table>")], Discriminator(_file_form)
+]
+ProfilePath = Annotated[
+    Annotated[Path, Tag("<path>")] | Annotated[Column, Tag("<table>")], Discriminator(_file_form)
+]
 
 
 def _as_series(value: Any) -> Any:

@@ -11,29 +11,32 @@ from pydantic import ValidationError
 from gridpact.market.errors import InputError
 from gridpact.market.network import Lines
 from gridpact.scenarios.chance import generator
-from gridpact.scenarios.inputs import Inputs, Source
+from gridpact.scenarios.inputs import Source
 from gridpact.scenarios.limits import MOST_EDGES
+from gridpact.scenarios.names import loose_matches, match_names
 from gridpact.scenarios.problems import Problems, explain, suggest
 from gridpact.scenarios.records import read_records
 from gridpact.scenarios.schema.coalition import Edge, Graph, Network, edges_of
+from gridpact.scenarios.series import Reader
 
 
 def build_lines(
-    graph: Graph, key: str, names: Sequence[str], inputs: Inputs, seed: int, label: str
+    graph: Graph, key: str, names: Sequence[str], reader: Reader, label: str
 ) -> Lines:
     """The graph that the table `key` of the scenario describes."""
     network = graph if isinstance(graph, Network) else Network()
     if graph.edges is None:
         if graph.kind is None and graph is network:
             raise InputError(f"{label}: [{key}] names no graph. Set {key}.kind or {key}.edges.")
-        ends = _generate(graph, len(names), generator(seed, key), f"{label}: {key}")
+        ends = _generate(graph, len(names), generator(reader.settings.seed, key), f"{label}: {key}")
         own = np.full((len(ends), 2), np.nan)
     elif graph.kind is not None:
         raise InputError(f"{label}: {key}.kind and {key}.edges are both set. Remove one.")
     else:
-        source = inputs.get(graph.file.path, f"{key}.edges") if graph.file else None
-        edges = graph.edges if isinstance(graph.edges, list) else _read_edges(source)
-        ends = _positions(edges, names, source.label if source else f"{label}: {key}.edges")
+        source = reader.inputs.get(graph.file.path, f"{key}.edges") if graph.file else None
+        edges = graph.edges if isinstance(graph.edges, list) else _read_edges(source, reader)
+        place = source.label if source else f"{label}: {key}.edges"
+        ends = _positions(edges, names, place, reader)
         own = np.array([(edge.capacity_kw, edge.loss) for edge in edges], float).reshape(-1, 2)
     shared = [np.inf if network.capacity_kw is None else network.capacity_kw, network.loss]
     capacity_kw, loss = np.where(np.isnan(own), shared, own).T
@@ -63,12 +66,14 @@ def _generate(
     )
 
 
-def _read_edges(source: Source | None) -> list[Edge]:
+def _read_edges(source: Source | None, reader: Reader) -> Sequence[Edge]:
     import networkx as nx
 
     assert source is not None
     if not source.label.lower().endswith((".graphml", ".xml")):
-        return read_records(source, Edge, "an edge")
+        edges, notes = read_records(source, Edge, "an edge", reader.options(), MOST_EDGES)
+        reader.note(notes)
+        return edges
     try:
         graph = nx.read_graphml(io.BytesIO(source.data))
         return [Edge.model_validate(edge) for edge in edges_of(graph)]
@@ -81,16 +86,21 @@ def _read_edges(source: Source | None) -> list[Edge]:
         ) from None
 
 
-def _positions(edges: Sequence[Edge], names: Sequence[str], place: str) -> list[tuple[int, int]]:
+def _positions(edges: Sequence[Edge], names: Sequence[str], place: str, reader: Reader) -> list[tuple[int, int]]:
     position, problems = {name: k for k, name in enumerate(names)}, Problems()
-    seen: set[frozenset[str]] = set()
+    typed = {name for edge in edges for name in (edge.tail, edge.head)}
+    matched = match_names(names, sorted(typed - position.keys()))
+    position |= {spelling: position[name] for name, spelling in matched.items()}
+    reader.note(loose_matches(matched, place))
+    seen: set[frozenset[int | str]] = set()
     for edge in edges:
         link = f"{place}: the edge from {edge.tail!r} to {edge.head!r}"
         for name in (name for name in (edge.tail, edge.head) if name not in position):
             problems.add(f"{place}: there is no member {name!r}. {suggest(name, names)}")
-        if edge.tail == edge.head:
+        pair = frozenset(position.get(name, name) for name in (edge.tail, edge.head))
+        if len(pair) == 1:
             problems.add(f"{link} joins a member to itself. Remove it.")
-        elif (pair := frozenset((edge.tail, edge.head))) in seen:
+        elif pair in seen:
             problems.add(f"{link} is listed twice. An edge works both ways, so keep one.")
         else:
             seen.add(pair)

@@ -1,13 +1,14 @@
 """The files that a scenario names, read once and kept, so that it can travel and be saved."""
 
-import codecs
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from gridpact.market.errors import InputError
+from gridpact.scenarios.limits import MOST_FILE_BYTES
 from gridpact.scenarios.problems import suggest
+from gridpact.scenarios.reading.text import decode
 
 
 @dataclass(frozen=True)
@@ -18,21 +19,24 @@ class Source:
     data: bytes = field(repr=False)
 
     def text(self) -> str:
-        wide = self.data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-        try:
-            return self.data.decode("utf-16" if wide else "utf-8-sig")
-        except UnicodeDecodeError as error:
-            line = self.data[: error.start].count(b"\n") + 1
-            raise InputError(
-                f"{self.label}, line {line}: this is not UTF-8 text. Save the file as UTF-8."
-            ) from None
+        return decode(self.data, self.label, None, "Save it as UTF-8.")[0]
 
 
 def read_source(path: Path, label: str) -> Source:
     try:
-        return Source(label, path.read_bytes())
+        size = path.stat().st_size
+        if size <= MOST_FILE_BYTES:
+            with path.open("rb") as file:  # a pipe has no size, and may have no end
+                data = file.read() if path.is_file() else file.read(MOST_FILE_BYTES + 1)
+            size = len(data)
     except OSError as error:
         raise InputError(f"{label} cannot be read: {error.strerror}. Check the path.") from None
+    if size > MOST_FILE_BYTES:
+        raise InputError(
+            f"{label} holds {size / 1e6:,.0f} MB, and the limit is {MOST_FILE_BYTES / 1e6:,.0f} MB. "
+            "Keep only the days and members that you need."
+        )
+    return Source(label, data)
 
 
 class Inputs:
@@ -54,15 +58,18 @@ class Inputs:
     def stored_names(self) -> dict[str, str]:
         """Where each file is kept in a result folder."""
         stored: dict[str, str] = {}
+        taken: set[str] = set()
         for name in self.sources:
             plain = re.split(r"[/\\]", name)[-1]
-            while f"inputs/{plain}".casefold() in map(str.casefold, stored.values()):
-                plain = f"_{plain}"
-            stored[name] = f"inputs/{plain}"
+            unique, number = plain, 1
+            while unique.casefold() in taken:
+                unique, number = f"_{plain}" if number == 1 else f"_{number}_{plain}", number + 1
+            taken.add(unique.casefold())
+            stored[name] = f"inputs/{unique}"
         return stored
 
     def _find(self, name: str, key: str) -> Path:
-        spellings = dict.fromkeys([name, name.replace("\\", "/")])
+        spellings = dict.fromkeys([name.replace("\\", "/"), name])
         folders = [self._folder, Path.cwd()] if name in self._typed else [self._folder]
         paths = [folder / Path(text).expanduser() for folder in folders for text in spellings]
         if name.endswith(".py"):  # a members table that was saved with a result still names it so
@@ -71,6 +78,10 @@ class Inputs:
             if path.is_file():
                 return path
         beside = [path.name for path in sorted(paths[0].parent.glob("*")) if path.is_file()]
+        # Windows ignores letter case, so a scenario from there may not keep to it.
+        alike = [other for other in beside if other.casefold() == paths[0].name.casefold()]
+        if len(alike) == 1:
+            return paths[0].parent / alike[0]
         hint = suggest(paths[0].name, beside) if beside else ""
         raise InputError(
             f"{key} names {name!r}, but there is no file {paths[0]}. Paths are relative to the "

@@ -4,6 +4,7 @@ import os
 import re
 import tomllib
 from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +14,23 @@ from gridpact.market.errors import InputError
 from gridpact.scenarios.inputs import Inputs, read_source
 from gridpact.scenarios.overrides import apply_overrides
 from gridpact.scenarios.problems import explain, listing
+from gridpact.scenarios.reading.text import decode
 from gridpact.scenarios.scenario import Scenario
 from gridpact.scenarios.schema import Settings
+from gridpact.scenarios.series import Reader
 
 BUNDLED = Path(__file__).parent / "bundled"
+_WINDOWS_PATH = re.compile(
+    r'^[ \t]*(?!description)[\w.]+[ \t]*=[ \t]*(?:\{[ \t]*file[ \t]*=[ \t]*)?'
+    r'"(?![^"\n]*\\u[0-9a-f]{4})[^"\n]*\.(?:csv|tsv|txt|xlsx|epw|graphml|xml|py:[\w.]+)"',
+    re.IGNORECASE | re.MULTILINE,
+)
+_HINTS = {
+    "[“”„‘’]": 'Use straight quotes, as in "text".',
+    r"=\s*-?\d+,\d": "Write decimals with a point, as in 0.25.",
+    r"\\": "Write / between folders, or put the path in single quotes.",
+    "```": "Remove the line of backticks.",
+}
 
 
 def load_scenario(
@@ -28,18 +42,58 @@ def load_scenario(
     maps dotted keys to values, as in `{"operator.guarantee": "welfare"}`; None removes a key.
     Raises `InputError`, which lists every problem found.
     """
-    path, overrides = _locate(source), overrides or {}
+    draft = read_draft(source, overrides or {})
+    reader = Reader(draft.settings(), draft.inputs, draft.notes)
+    return Scenario(reader.settings, draft.inputs, draft.label, reader)
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A scenario file with its overrides applied, before any key is checked."""
+
+    document: dict[str, Any]
+    label: str
+    text: str
+    overrides: Mapping[str, Any]
+    inputs: Inputs
+    notes: list[str]
+
+    def settings(self) -> Settings:
+        try:
+            return Settings.model_validate(self.document)
+        except ValidationError as error:
+            problems = [
+                f"{self.label}{_place(key, self.text, self.overrides)}: {sentence}"
+                for key, sentence in explain(error, Settings)
+            ]
+            raise InputError(*problems) from None
+
+
+def read_draft(source: str | os.PathLike[str], overrides: Mapping[str, Any]) -> Draft:
+    path = _locate(source)
     label = str(source) if path.is_relative_to(BUNDLED) else str(path)
-    text = read_source(path, label).text()
-    try:
-        document = tomllib.loads(text)
-    except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{label} is not valid TOML: {error}. Correct that line.") from None
+    text, notes = decode(read_source(path, label).data, label, None, "Save it as UTF-8.")
+    document = _parse(text, label)
     document.setdefault(
         "name", path.resolve().parent.name if path.stem == "scenario" else path.stem
     )
-    settings = _validate(apply_overrides(document, overrides), label, text, overrides)
-    return Scenario(settings, Inputs(path.parent, _file_names(overrides)), label)
+    inputs = Inputs(path.parent, _file_names(overrides))
+    return Draft(apply_overrides(document, overrides), label, text, overrides, inputs, notes)
+
+
+def _parse(text: str, label: str) -> dict[str, Any]:
+    """TOML as it is typed on Windows: `"data\\new.csv"` is a path, and holds no line break."""
+    text = _WINDOWS_PATH.sub(lambda path: re.sub(r"\\+", "/", path[0]), text.replace("\xa0", " "))
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise InputError(f"{label} nests its brackets too deeply. Close them.") from None
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else ""
+        hints = (hint for sign, hint in _HINTS.items() if re.search(sign, line))
+        remedy = next(hints, "Correct that line.")
+        raise InputError(f"{label} is not valid TOML: {error}. {remedy}") from None
 
 
 def bundled_names() -> list[str]:
@@ -58,19 +112,6 @@ def _locate(source: str | os.PathLike[str]) -> Path:
         f"There is no scenario file {source}. Give the path of a TOML file, or one of the bundled "
         f"names: {listing(bundled_names())}."
     )
-
-
-def _validate(
-    document: Mapping[str, Any], label: str, text: str, overrides: Mapping[str, Any]
-) -> Settings:
-    try:
-        return Settings.model_validate(document)
-    except ValidationError as error:
-        problems = [
-            f"{label}{_place(key, text, overrides)}: {sentence}"
-            for key, sentence in explain(error, Settings)
-        ]
-        raise InputError(*problems) from None
 
 
 def _place(key: str, text: str, overrides: Mapping[str, Any]) -> str:

@@ -10,9 +10,14 @@ import numpy as np
 
 from gridpact.market.arrays import Floats
 from gridpact.market.errors import InputError
-from gridpact.scenarios.fields import File
+from gridpact.scenarios.fields import Column, File
 from gridpact.scenarios.inputs import Inputs
+from gridpact.scenarios.limits import MOST_MEMBERS, check_members, check_readings
+from gridpact.scenarios.names import loose_matches, loosely, match_names
 from gridpact.scenarios.problems import Problems, listing, suggest
+from gridpact.scenarios.reading.channels import Channel
+from gridpact.scenarios.reading.clock import times_at
+from gridpact.scenarios.reading.words import without_unit
 from gridpact.scenarios.records import read_records
 from gridpact.scenarios.roster import (
     Roster,
@@ -23,8 +28,8 @@ from gridpact.scenarios.roster import (
 )
 from gridpact.scenarios.schema import Settings
 from gridpact.scenarios.schema.members import Member
-from gridpact.scenarios.series import TimeTable, read_time_table, resolve
-from gridpact.scenarios.timeline import DAY_MINUTES, Timeline
+from gridpact.scenarios.series import Opened, Reader
+from gridpact.scenarios.timeline import DAY_MINUTES, Timeline, nearest_step
 
 _ANY_DAY = dt.date(2025, 6, 2)
 """The date of a scenario that has no file to take one from, and names none."""
@@ -44,11 +49,16 @@ class _Profiles:
         return self.base_kw[:, span], self.pv_kw[:, span]
 
 
-def choose_timeline(settings: Settings, inputs: Inputs, label: str) -> Timeline:
+def choose_timeline(reader: Reader, label: str) -> Timeline:
     """The days and step that `[time]` asks for, and otherwise those of the load."""
-    start, step = settings.time.start, settings.time.step_minutes
-    if load := _table(settings.profiles.load, "profiles.load", inputs):
-        start, step = start or load.first_whole_day, step or load.step_minutes
+    settings = reader.settings
+    start, step, zone = settings.time.start, settings.time.step_minutes, settings.time.timezone
+    if not (start and step) and (load := _first_load_file(reader)):
+        channels = list(load.by_member("load").values()) if load.key == "profiles.load" else []
+        tracks = [b.track for _, b in load.bundles(channels or [load.only_series()], "load")]
+        first = times_at(np.array([max(track.starts[0] for track in tracks)]), zone)[0]
+        start = start or first.tz_localize(None).ceil("D").date()
+        step = step or nearest_step(min(track.step_s for track in tracks))
     elif lengths := [len(m.load) for m in settings.members if isinstance(m.load, list)]:
         step = step or (DAY_MINUTES // max(lengths) if max(lengths) % 24 == 0 else 60)
     step = step or 60
@@ -57,37 +67,42 @@ def choose_timeline(settings: Settings, inputs: Inputs, label: str) -> Timeline:
             f"{label}: the step is {step} minutes, but must lie from 5 to 60 and divide a day. "
             "Set time.step_minutes, to 15 or 60 for example."
         )
-    return Timeline(start or _ANY_DAY, settings.time.days, step, settings.time.timezone)
+    return Timeline(start or _ANY_DAY, settings.time.days, step, zone)
 
 
-def measured_roster(
-    settings: Settings, inputs: Inputs, timeline: Timeline, label: str, notes: list[str]
-) -> Roster:
-    files, problems = settings.profiles, Problems()
-    load = _table(files.load, "profiles.load", inputs)
-    pv, rows = None, []
-    with problems.collect():
-        pv = _table(files.pv, "profiles.pv", inputs)
-    with problems.collect():
-        if files.members:
-            rows = read_records(
-                inputs.get(files.members.path, "profiles.members"), Member, "a member"
-            )
-    problems.raise_any()
+def _first_load_file(reader: Reader) -> Opened | None:
+    if file := reader.settings.profiles.load:
+        return reader.open(file, "profiles.load")
+    for member in reader.settings.members:
+        if isinstance(member.load, Column):
+            return reader.open(member.load, f"members.{member.name}.load")
+    return None
+
+
+def measured_roster(reader: Reader, timeline: Timeline, label: str) -> Roster:
+    settings, problems = reader.settings, Problems()
+    tables, rows = open_profiles(reader, problems)
     members = merge_members(rows, settings.members, label)
-    if not members and load:
-        members = [Member(name=column) for column in load.columns]
+    load = tables.get("load")
+    if load and (not members or (settings.profiles.members and not rows)):
+        columns = list(load.by_member("load"))
+        names = [without_unit(column) or column for column in columns]
+        members = [_named(name, load) for name in (names if len({*names}) == len(names) else columns)]
     if not members:
+        problems.raise_any()
         raise InputError(f"{label} has no members. Set profiles.load, or list [[members]].")
+    check_members(len(members), f"{label} has")
+    check_readings(len(members) * timeline.intervals, f"{label}: members times intervals make")
 
     curves = {}
-    for kind, table in (("load", load), ("pv", pv)):
-        with problems.collect():
-            curves[kind] = _curves(kind, members, table, inputs, timeline, notes)
+    for kind in ("load", "pv"):
+        if kind in tables or not getattr(settings.profiles, kind):
+            with problems.collect():
+                curves[kind] = _curves(kind, members, tables, reader, timeline)
     problems.raise_any()
     keys = member_keys(members, settings.defaults)
     keys["pv_kw"] = np.where(np.isnan(keys["pv_kw"]), curves["pv"].max(axis=1), keys["pv_kw"])
-    again = partial(measured_roster, settings, inputs, label=label, notes=[])
+    again = partial(roster_on, settings, reader.inputs, label)
     return Roster(
         tuple(member.name for member in members),
         keys,
@@ -98,60 +113,110 @@ def measured_roster(
     )
 
 
-def _table(file: File | None, key: str, inputs: Inputs) -> TimeTable | None:
-    return None if file is None else read_time_table(inputs.get(file.path, key))
+def roster_on(settings: Settings, inputs: Inputs, label: str, timeline: Timeline) -> Roster:
+    """The same members on other days, about which no notes are kept."""
+    return measured_roster(Reader(settings, inputs), timeline, label)
+
+
+def open_profiles(reader: Reader, problems: Problems) -> tuple[dict[str, Opened], Sequence[Member]]:
+    """Those of the load, PV and members tables that can be read."""
+    files, tables = reader.settings.profiles, {}
+    rows: Sequence[Member] = ()
+    for kind in ("load", "pv"):
+        if file := getattr(files, kind):
+            with problems.collect():
+                tables[kind] = reader.open(file, f"profiles.{kind}")
+    if table := files.members:
+        with problems.collect():
+            path = (table if isinstance(table, File) else table.file).path
+            source, options = reader.inputs.get(path, "profiles.members"), reader.options(table)
+            rows, notes = read_records(source, Member, "a member", options, MOST_MEMBERS)
+            reader.note(notes)
+    return tables, rows
+
+
+def _named(name: str, load: Opened) -> Member:
+    try:
+        return Member(name=name)
+    except ValueError:
+        raise InputError(
+            f"{load.file.label}: the name {name!r} is empty or holds control characters. Retype it."
+        ) from None
 
 
 def _curves(
     kind: str,
     members: Sequence[Member],
-    table: TimeTable | None,
-    inputs: Inputs,
+    tables: dict[str, Opened],
+    reader: Reader,
     timeline: Timeline,
-    notes: list[str],
 ) -> Floats:
-    """Every member's load or PV, from its own key if it has one and else from `table`."""
-    curves = np.zeros((len(members), len(timeline.times)))
-    columns = set(table.columns if table else [])
+    """Every member's load or PV, from its own key if it has one and else from the table."""
+    curves, problems = np.zeros((len(members), timeline.intervals)), Problems()
+    table = tables.get(kind)
+    offered: dict[str, Channel] = table.by_member(kind) if table else {}
+    matched = match_names([member.name for member in members], offered)
     in_table, lacking = [], []
     for k, member in enumerate(members):
         if (own := getattr(member, kind)) is not None:
-            curves[k] = resolve(own, f"members.{member.name}.{kind}", inputs, timeline, False)
-        elif member.name in columns:
+            with problems.collect():
+                curves[k] = reader.resolve(own, f"members.{member.name}.{kind}", timeline, kind)
+        elif member.name in matched:
             in_table.append(k)
         else:
             lacking.append(member)
-    spare = sorted(columns - {member.name for member in members})
-    _check_lacking(kind, lacking, table, spare, notes)
+    spare = sorted(offered.keys() - matched.values())
+    with problems.collect():
+        if lacking and kind == "load":
+            raise _no_load([member.name for member in lacking], table, spare or list(offered))
+        if lacking:
+            _check_without_pv(lacking, tables, spare, reader)
     if table:
-        curves[in_table] = table.values([members[k].name for k in in_table], timeline)
+        label = table.file.label
+        reader.note(loose_matches(matched, label))
         if spare:
-            notes.append(f"{table.label}: no member is named {listing(spare)}, so that is unused.")
+            reader.note([f"{label}: no member is named {listing(spare)}, so that is unused."])
+        with problems.collect():
+            channels = [offered[matched[members[k].name]] for k in in_table]
+            curves[in_table] = reader.means(table, channels, kind, timeline)
+    problems.raise_any()
     return curves
 
 
-def _check_lacking(
-    kind: str,
-    lacking: Sequence[Member],
-    table: TimeTable | None,
-    spare: list[str],
-    notes: list[str],
+def _no_load(names: Sequence[str], table: Opened | None, offered: Sequence[str]) -> InputError:
+    if table is None:
+        return InputError(f"There is no load for {listing(names)}. Set profiles.load.")
+    if text := [name for name in names[:20] if name in table.file.table.header]:
+        return InputError(_only_text(table, text[0]))
+    hint = suggest(names[0], offered)
+    return InputError(f"{table.file.label} has no column for {listing(names)}. {hint}")
+
+
+def _only_text(table: Opened, heading: str) -> str:
+    rows = table.file.table
+    column = rows.header.index(heading)
+    return (
+        f"{rows.place(0, column)}: {rows.cell(0, column)!r} is not a number, nor are the cells "
+        "below it. Write readings as in 1.5, with their unit in the heading."
+    )
+
+
+def _check_without_pv(
+    lacking: Sequence[Member], tables: dict[str, Opened], spare: Sequence[str], reader: Reader
 ) -> None:
-    if not lacking:
-        return
-    names = [member.name for member in lacking]
-    if kind == "load":
-        if table is None:
-            raise InputError(f"There is no load for {listing(names)}. Set profiles.load.")
-        hint = suggest(names[0], spare or table.columns)
-        raise InputError(f"{table.label} has no column for {listing(names)}. {hint}")
-    for column in spare:
-        if table and (
-            near := difflib.get_close_matches(column.lower(), map(str.lower, names), 1, 0.9)
-        ):
-            raise InputError(
-                f"{table.label}: no member is named {column!r}, while {near[0]!r} has no PV. "
-                "Rename the column, or remove it."
-            )
+    """A member may have no PV, unless a column that nobody claims looks meant for it."""
+    if table := tables.get("pv"):
+        names = {loosely(member.name): member.name for member in lacking}
+        for heading in table.file.table.header[1:]:
+            if loosely(heading) in names and heading not in table.file.headings:
+                raise InputError(_only_text(table, heading))
+        # One that also has a load is somebody else, who was left out of the members.
+        others = {loosely(c.name) for c in tables["load"].file.channels} if "load" in tables else ()
+        for column in [column for column in spare if loosely(column) not in others][:20]:
+            if near := difflib.get_close_matches(loosely(column), names, 1):
+                raise InputError(
+                    f"{table.file.label}: no member is named {column!r}, while {names[near[0]]!r} "
+                    f"has no PV. Did you mean {names[near[0]]!r}? Rename the column, or remove it."
+                )
     if owners := [member.name for member in lacking if member.pv_kw]:
-        notes.append(f"There is no PV profile for {listing(owners)}, so pv_kw yields nothing.")
+        reader.note([f"There is no PV profile for {listing(owners)}, so pv_kw yields nothing."])

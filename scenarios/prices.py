@@ -12,11 +12,10 @@ from gridpact.market.dispatch import Generator, Supply
 from gridpact.market.errors import InputError
 from gridpact.market.leader import Pricing, Terms
 from gridpact.scenarios.fields import Series
-from gridpact.scenarios.inputs import Inputs
 from gridpact.scenarios.problems import Problems
 from gridpact.scenarios.schema import Settings
 from gridpact.scenarios.schema.prices import Band, Operator
-from gridpact.scenarios.series import resolve
+from gridpact.scenarios.series import Reader
 from gridpact.scenarios.timeline import DAY_MINUTES, Timeline
 
 _SPAN = re.compile(r"\s*(\d\d?)(?::([0-5]\d))?\s*[-–]\s*(\d\d?)(?::([0-5]\d))?\s*")
@@ -106,18 +105,32 @@ def clock(minute: int | np.integer) -> str:
     return f"{minute // 60:02d}:{minute % 60:02d}"
 
 
-def read_prices(
-    settings: Settings, inputs: Inputs, timeline: Timeline, label: str, scale: float
-) -> Prices:
-    tariff, operator, problems = settings.tariff, settings.operator, Problems()
+def check_tariff(settings: Settings, label: str, problems: Problems) -> None:
+    """Add the faults that show without any file or date."""
     _check_names_and_sizes(settings, label, problems)
     with problems.collect():
-        band = _band_by_minute(tariff.bands, timeline.step_minutes, label)[timeline.clock_minutes]
-    problems.raise_any()
+        _band_by_minute(settings.tariff.bands, 1, label)
+    for band in (band for band in settings.tariff.bands if band.price < 0):
+        problems.add(
+            f"{label}: band {band.name!r} has the negative price {band.price:g}. Members "
+            "would be paid to burn energy in their batteries, which the model leaves out. "
+            "Use 0 or more; grid_price and feed_in may be negative."
+        )
+    if all(band.price == 0 for band in settings.tariff.bands):
+        problems.add(f"{label}: every band's price is 0, so load has no value. Raise a price.")
 
-    def series(value: Series, key: str, signed: bool = True) -> Floats:
+
+def read_prices(reader: Reader, timeline: Timeline, label: str, scale: float) -> Prices:
+    settings, problems = reader.settings, Problems()
+    tariff, operator = settings.tariff, settings.operator
+    check_tariff(settings, label, problems)
+    band = np.full(timeline.intervals, -1)
+    with problems.collect():
+        band = _band_by_minute(tariff.bands, timeline.step_minutes, label)[timeline.clock_minutes]
+
+    def series(value: Series, key: str, kind: str = "signed") -> Floats:
         with problems.collect():
-            return resolve(value, key, inputs, timeline, signed)
+            return reader.resolve(value, key, timeline, kind)
         return np.zeros(len(band))
 
     def by_band(key: str) -> Floats:
@@ -139,8 +152,8 @@ def read_prices(
         feed_in,
         by_band("grid_price"),
         feed_in if export is None else series(export, "operator.export_price"),
-        series(operator.load, "operator.load", signed=False),
-        series(operator.pv, "operator.pv", signed=False),
+        series(operator.load, "operator.load", "load"),
+        series(operator.pv, "operator.pv", "pv"),
         scale,
     )
     _check_initial_prices(prices, label, problems)
@@ -166,21 +179,13 @@ def _check_initial_prices(prices: Prices, label: str, problems: Problems) -> Non
     bands = prices.settings.tariff.bands
     for i, band in enumerate(bands):
         above = np.flatnonzero((prices.band == i) & (prices.feed_in > band.price))
-        if band.price < 0:
-            problems.add(
-                f"{label}: band {band.name!r} has the negative price {band.price:g}. Members "
-                "would be paid to burn energy in their batteries, which the model leaves out. "
-                "Use 0 or more; grid_price and feed_in may be negative."
-            )
-        elif len(above):
+        if band.price >= 0 and len(above):
             problems.add(
                 f"{label}: in band {band.name!r}, feed_in is {prices.feed_in[above[0]]:g} at "
                 f"{prices.timeline.times[above[0]]:%Y-%m-%d %H:%M}, above the price of "
                 f"{band.price:g}. Members would gain by buying power to sell it back. "
                 "Lower feed_in or raise the price."
             )
-    if all(band.price == 0 for band in bands):
-        problems.add(f"{label}: every band's price is 0, so load has no value. Raise a price.")
 
 
 def _band_by_minute(bands: list[Band], step_minutes: int, label: str) -> Ints:

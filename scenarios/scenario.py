@@ -18,15 +18,16 @@ from gridpact.scenarios.chance import generator
 from gridpact.scenarios.consistency import check_consistency, remarks
 from gridpact.scenarios.graphs import build_lines
 from gridpact.scenarios.inputs import Inputs
-from gridpact.scenarios.measured import choose_timeline, measured_roster
+from gridpact.scenarios.measured import choose_timeline, measured_roster, open_profiles, roster_on
 from gridpact.scenarios.plugins import python_file
 from gridpact.scenarios.population.resampled import resampled_roster
 from gridpact.scenarios.population.synthetic import synthetic_roster
-from gridpact.scenarios.prices import read_prices
+from gridpact.scenarios.prices import check_tariff, read_prices
 from gridpact.scenarios.problems import Problems
 from gridpact.scenarios.roster import Roster
 from gridpact.scenarios.schema import Settings
 from gridpact.scenarios.schema.members import ALONE
+from gridpact.scenarios.series import Reader
 from gridpact.scenarios.timeline import Timeline
 from gridpact.scenarios.uncertainty import PvScenarios, correlated, with_error
 
@@ -52,19 +53,20 @@ class Scenario:
     `name`, `settings` (every key, as attributes), `member_names` and `notes` are for reading.
     """
 
-    def __init__(self, settings: Settings, inputs: Inputs, label: str) -> None:
+    def __init__(self, settings: Settings, inputs: Inputs, label: str, reader: Reader | None = None) -> None:
         self.settings, self.label, self.inputs = settings, label, inputs
         self.name = settings.name or label
-        self.notes: list[str] = []
+        reader = reader or Reader(settings, inputs)
+        self.notes = reader.notes
         self.sharing = Sharing(settings.sharing.mode == "pooled", settings.sharing.battery_export)
-        self.timeline = choose_timeline(settings, inputs, label)
+        self.timeline = _timeline(reader, label)
         self.lines: Lines | None = None
         self.social: Lines | None = None
         problems = Problems()
         with problems.collect():
-            self._read_members(problems)
+            self._read_members(reader, problems)
         with problems.collect():
-            self.prices = read_prices(settings, inputs, self.timeline, label, self._asset_scale())
+            self.prices = read_prices(reader, self.timeline, label, self._asset_scale())
             if settings.operator.policy != "fixed":
                 self.prices.check_box(label)
         for name in self.class_names():
@@ -128,10 +130,10 @@ class Scenario:
             base_kw, pv_kw = today.by_clock(np.array(before), yesterday)
         return base_kw, pv_kw
 
-    def _read_members(self, problems: Problems) -> None:
-        settings, inputs, label = self.settings, self.inputs, self.label
-        self.roster = self._roster_on(self.timeline, self.notes)
-        graph_inputs = (self.member_names, inputs, settings.seed, label)
+    def _read_members(self, reader: Reader, problems: Problems) -> None:
+        settings, label = self.settings, self.label
+        self.roster = self._read_roster(reader, self.timeline)
+        graph_inputs = (self.member_names, reader, label)
         with problems.collect():
             if settings.network:
                 self.lines = build_lines(settings.network, "network", *graph_inputs)
@@ -140,7 +142,7 @@ class Scenario:
                 self.social = build_lines(settings.imitation, "imitation", *graph_inputs)
         check_consistency(settings, self.roster, label)
 
-    def _roster_on(self, timeline: Timeline, notes: list[str]) -> Roster:
+    def _read_roster(self, reader: Reader, timeline: Timeline) -> Roster:
         settings, population, files = (
             self.settings,
             self.settings.population,
@@ -148,16 +150,16 @@ class Scenario:
         )
         if population and not (files.load or files.pv or files.members or settings.members):
             return synthetic_roster(settings, population, self.inputs, timeline)
-        measured = measured_roster(settings, self.inputs, timeline, self.label, notes)
+        measured = measured_roster(reader, timeline, self.label)
         if population is None:
             return measured
         return resampled_roster(
-            population, settings.seed, timeline, measured, self._measured_on, notes
+            population, settings.seed, timeline, measured, self._measured_on, self.notes
         )
 
     def _measured_on(self, timeline: Timeline) -> Roster | None:
         try:
-            return measured_roster(self.settings, self.inputs, timeline, self.label, [])
+            return roster_on(self.settings, self.inputs, self.label, timeline)
         except InputError:
             return None
 
@@ -173,3 +175,13 @@ class Scenario:
         if sized_for is None or not hasattr(self, "roster"):
             return 1.0
         return float(self.roster.mean_load_kw.sum()) / sized_for or 1.0
+
+
+def _timeline(reader: Reader, label: str) -> Timeline:
+    """Nothing is built without it, so its failure is told with every fault that shows anyway."""
+    problems = Problems()
+    with problems.collect():
+        return choose_timeline(reader, label)
+    open_profiles(reader, problems)
+    check_tariff(reader.settings, label, problems)
+    raise InputError(*problems.found)

@@ -1,115 +1,198 @@
-"""Time series in files, and the part of them that a run needs."""
+"""The time series that a scenario names, laid over the intervals of a run."""
 
-import datetime as dt
-from collections.abc import Sequence
-from dataclasses import dataclass
+import dataclasses
+from collections.abc import Iterable, Sequence
 
 import numpy as np
-import pandas as pd
 
-from gridpact.market.arrays import Floats
+from gridpact.market.arrays import Floats, Ints
 from gridpact.market.errors import InputError
-from gridpact.scenarios.fields import Column, Series
-from gridpact.scenarios.inputs import Inputs, Source
-from gridpact.scenarios.problems import listing, suggest
-from gridpact.scenarios.tables import Table, read_table
-from gridpact.scenarios.timeline import DAY_MINUTES, Timeline, resample
+from gridpact.scenarios.fields import Column, File, Reading, Series
+from gridpact.scenarios.inputs import Inputs
+from gridpact.scenarios.names import match_names
+from gridpact.scenarios.problems import Problems, listing, suggest
+from gridpact.scenarios.reading import words
+from gridpact.scenarios.reading.channels import Channel, TimeTable, read_time_table
+from gridpact.scenarios.reading.clock import edges_of
+from gridpact.scenarios.reading.faults import inspect, stray_rows
+from gridpact.scenarios.reading.options import Options
+from gridpact.scenarios.reading.sampling import Bundle, bundles
+from gridpact.scenarios.reading.stamps import UnknownOrder
+from gridpact.scenarios.schema import Settings
+from gridpact.scenarios.timeline import DAY_MINUTES, Timeline
+
+_OPTIONS = {field.name for field in dataclasses.fields(Options)}
 
 
-@dataclass(frozen=True)
-class TimeTable:
-    """A wide table: the start of each interval, then a column for each series."""
+@dataclasses.dataclass(frozen=True)
+class Opened:
+    """A file of time series, and what the scenario says about it under `key`."""
 
-    table: Table
-    times: pd.DatetimeIndex
-    step_minutes: int
+    file: TimeTable
+    spec: Column
+    options: Options
+    key: str
 
-    @property
-    def label(self) -> str:
-        return self.table.label
+    def heading(self, wanted: str) -> list[Channel]:
+        headings = self.file.headings
+        found = wanted if wanted in headings else match_names([wanted], headings).get(wanted)
+        if found is None:
+            hint = suggest(wanted, headings)
+            raise InputError(f"{self.key}: {self.file.label} has no column {wanted!r}. {hint}")
+        return headings[found]
 
-    @property
-    def columns(self) -> list[str]:
-        return list(self.table.cells.columns[1:])
+    def by_member(self, kind: str) -> dict[str, Channel]:
+        """The series of a profile table, by the name on their column or their rows."""
+        channels, headings = self.file.channels, list(self.file.headings)
+        if self.spec.column is not None:
+            channels = self.heading(self.spec.column)
+        elif channels[0].key is not None and len(headings) > 1:
+            fitting = [heading for heading in headings if words.role_of(heading) == kind]
+            if len(fitting) != 1:
+                raise self.several(headings)
+            channels = self.file.headings[fitting[0]]
+        return {channel.name: channel for channel in channels}
 
-    @property
-    def first_whole_day(self) -> dt.date:
-        return self.times.min().ceil("D").date()
+    def only_series(self) -> Channel:
+        wanted, channels = self.spec.column, self.file.channels
+        if wanted is not None:
+            keyed = [c for c in channels if c.key == wanted] if channels[0].key else []
+            channels = keyed or self.heading(wanted)
+        if len(channels) > 1:
+            several = len({channel.key for channel in channels}) > 1
+            raise self.several([c.name if several else c.heading for c in channels])
+        return channels[0]
 
-    def values(self, columns: Sequence[str], timeline: Timeline, signed: bool = False) -> Floats:
-        """The mean of each of `columns` over every interval of `timeline`."""
-        needed = Timeline(timeline.start, timeline.days, self.step_minutes).times
-        rows = self.times.get_indexer(needed)
-        if (rows < 0).any():
-            raise InputError(
-                f"{self.label} has no row for {needed[rows.argmin()]:%Y-%m-%d %H:%M}. It runs from "
-                f"{self.times.min():%Y-%m-%d %H:%M} to {self.times.max():%Y-%m-%d %H:%M} in steps "
-                f"of {self.step_minutes} minutes. Add the row, or change time.start or time.days."
-            )
-        window = Table(self.label, self.table.cells.iloc[rows])
-        values = np.array([window.numbers(column) for column in columns]).reshape(-1, len(rows))
-        wrong = np.isnan(values) if signed else ~(values >= 0)
-        if wrong.any():
-            column, row = np.argwhere(wrong)[0]
-            fault = "empty" if np.isnan(values[column, row]) else "negative"
-            place = window.place(window.cells.index[row], columns[column])
-            raise InputError(f"{place}: the reading is {fault}. Correct it, or choose another day.")
-        return resample(values, len(timeline.times))
-
-
-def read_time_table(source: Source) -> TimeTable:
-    table = read_table(source)
-    stamps = table.cells.iloc[:, 0]
-    if table.cells.shape[1] < 2 or len(stamps) < 2:
-        raise InputError(f"{source.label} needs a column of times, one of values, and two rows.")
-    times = pd.DatetimeIndex([_parse_time(table, line, text) for line, text in stamps.items()])
-    if times.has_duplicates:
-        line = stamps.index[times.duplicated().argmax()]
-        raise InputError(f"{source.label}, line {line}: {stamps[line]} occurs twice. Keep one.")
-    step = times.sort_values().diff().min() / pd.Timedelta(minutes=1)
-    if step != round(step) or DAY_MINUTES % step:
-        raise InputError(
-            f"{source.label} has rows {step:g} minutes apart, which does not divide a day. "
-            "Resample it, to 15 or 60 minutes for example."
+    def several(self, names: Sequence[str]) -> InputError:
+        return InputError(
+            f"{self.file.label} has the columns {listing(names)}. Choose one with "
+            f'{self.key} = {{file = "{self.file.label}", column = "{names[0]}"}}.'
         )
-    return TimeTable(table, times, round(step))
+
+    def bundles(self, channels: Sequence[Channel], kind: str) -> list[tuple[list[int], Bundle]]:
+        spec, scale = self.spec, self.spec.scale
+        units = [None if kind == "signed" else spec.unit or c.unit for c in channels]
+        if kind == "signed" and (spec.unit or spec.cumulative):
+            raise InputError(f"{self.key} is a price, and takes no unit or total. Use its scale.")
+        if spec.cumulative and not all(unit in words.KWH_PER_UNIT for unit in units):
+            raise InputError(f'{self.key} is a running total, so give it unit = "kWh" or "Wh".')
+        if "scale" in spec.model_fields_set:
+            units = [None if spec.unit is None and u in ("W", "MW") else u for u in units]
+        elif kind == "signed":
+            scale = words.price_factor(channels[0].heading) or 1.0
+        return bundles(self.file, channels, units, kind, self.options, scale, spec.cumulative)
 
 
-def _parse_time(table: Table, line: int, text: str) -> dt.datetime:
-    try:
-        return dt.datetime.fromisoformat(text).replace(tzinfo=None)
-    except ValueError:
-        place = table.place(line, table.cells.columns[0])
-        raise InputError(f"{place}: {text!r} is not a time such as 2025-06-02T14:00.") from None
+class Reader:
+    """Reads a scenario's files. `notes` tell what was assumed or mended, and `used` what was read."""
 
+    def __init__(self, settings: Settings, inputs: Inputs, notes: list[str] | None = None) -> None:
+        self.settings, self.inputs = settings, inputs
+        self.notes = [] if notes is None else notes
+        self.used: list[Bundle] = []
+        self._noted: set[str] = set()
+        self._first_offset: tuple[str, float] | None = None
 
-def resolve(series: Series, key: str, inputs: Inputs, timeline: Timeline, signed: bool) -> Floats:
-    """The value of the scenario key `key` in every interval of the run."""
-    if isinstance(series, Column):
-        table = read_time_table(inputs.get(series.file.path, key))
-        values = series.scale * table.values([_column(table, series, key)], timeline, signed)[0]
-    else:
+    def note(self, notes: Iterable[str | None]) -> None:
+        for note in notes:
+            if note and note not in self._noted:
+                self._noted.add(note)
+                self.notes.append(note)
+
+    def options(self, spec: File | Reading | None = None) -> Options:
+        """A file's own keys, and then those of `[files]`."""
+        given = self.settings.files.model_dump(exclude_none=True)
+        if isinstance(spec, Reading):
+            given |= {name: value for name, value in spec if name in _OPTIONS and value is not None}
+        return Options(**given, run_zone=self.settings.time.timezone)
+
+    def open(self, named: File | Column, key: str) -> Opened:
+        spec = named if isinstance(named, Column) else Column(file=named)
+        source, options = self.inputs.get(spec.file.path, key), self.options(spec)
+        start = self.settings.time.start
+        if options.timezone and not options.run_zone:
+            raise InputError(f"{key}.timezone needs a zone to convert to. Set time.timezone too.")
+        if start and not options.year:
+            options = dataclasses.replace(options, year=start.year)
+        try:
+            file = read_time_table(source, options)
+        except UnknownOrder as error:
+            orders = [o for o, (first, last) in error.spans.items() if start and first == start]
+            if len(orders) != 1:
+                raise
+            file = read_time_table(source, dataclasses.replace(options, date_order=orders[0]))
+            self.note([f"{source.label}: dates were read {orders[0]}, to begin on time.start."])
+        self.note([*file.notes, stray_rows(file)])
+        return Opened(file, spec, options, key)
+
+    def means(
+        self, opened: Opened, channels: Sequence[Channel], kind: str, timeline: Timeline
+    ) -> Floats:
+        """The mean of each of `channels` over every interval of `timeline`."""
+        edges, problems = edges_of(timeline), Problems()
+        means = np.empty((len(channels), len(edges) - 1))
+        for places, bundle in opened.bundles(channels, kind):
+            self.used.append(bundle)
+            found = inspect(bundle, (edges[0], edges[-1]))
+            self.note([*bundle.track.notes, *found.notes, _conversion(bundle, opened.spec)])
+            with problems.collect():
+                self._check_clock(bundle, edges)
+            for fault in found.faults:
+                problems.add(fault)
+            if len(problems.found) > 20:
+                break
+            if not found.faults:
+                means[places] = bundle.means(edges)
+        problems.raise_any()
+        for k in np.flatnonzero(~np.isfinite(means).all(axis=1)):
+            raise InputError(
+                f"{opened.file.label}: {channels[k].name!r} has no reading to fill its gaps from. "
+                "Enter its readings, or remove it."
+            )
+        return means
+
+    def resolve(self, series: Series, key: str, timeline: Timeline, kind: str) -> Floats:
+        """The value of `key`, a "load", "pv" or "signed" price, in every interval of the run."""
+        if isinstance(series, Column):
+            opened = self.open(series, key)
+            return self.means(opened, [opened.only_series()], kind, timeline)[0]
         pattern = np.atleast_1d(np.array(series, dtype=float))
         if DAY_MINUTES % len(pattern):
             raise InputError(
                 f"{key} lists {len(pattern)} values, which do not divide a day evenly. "
                 "Give one for each hour or each interval."
             )
-        values = timeline.repeat(pattern)
-    if not signed and values.min() < 0:
-        raise InputError(f"{key} holds {values.min():g}, but must not be negative.")
-    return values
+        if kind != "signed" and pattern.min() < 0:
+            raise InputError(f"{key} holds {pattern.min():g}, but must not be negative.")
+        return timeline.repeat(pattern)
 
-
-def _column(table: TimeTable, series: Column, key: str) -> str:
-    if series.column is None:
-        if len(table.columns) > 1:
+    def _check_clock(self, bundle: Bundle, edges: Ints) -> None:
+        """With no zone, times are taken as written, which is sound only if all share an offset."""
+        rows = bundle.track.origin[bundle.track.rows_within(edges[0], edges[-1])]
+        offsets_s = bundle.channels[0].group.offset_s[rows[:1]]
+        if bundle.options.run_zone or np.isnan(offsets_s).all():
+            return
+        label, hours = bundle.file.label, offsets_s[0] / 3600
+        other, its_hours = self._first_offset = self._first_offset or (label, hours)
+        if hours != its_hours:
             raise InputError(
-                f"{table.label} has the columns {listing(table.columns)}. Choose one with "
-                f'{key} = {{file = "{table.label}", column = "{table.columns[0]}"}}.'
+                f"{label} is at UTC{hours:+g} and {other} at UTC{its_hours:+g}. Set time.timezone, "
+                'to "Europe/Berlin" for example, and both are converted.'
             )
-        return table.columns[0]
-    if series.column not in table.columns:
-        hint = suggest(series.column, table.columns)
-        raise InputError(f"{key}: {table.label} has no column {series.column!r}. {hint}")
-    return series.column
+        self.note(
+            [
+                f"{label}: times were taken as written, at UTC{hours:+g}. Set time.timezone if days "
+                "and bands follow another clock."
+            ]
+        )
+
+
+def _conversion(bundle: Bundle, spec: Column) -> str | None:
+    """A note on what was converted because the file, and not the scenario, said so."""
+    changed = (bundle.factors != 1) | (bundle.energy > 0)
+    if spec.model_fields_set & {"unit", "scale"} or not changed.any():
+        return None
+    channel = bundle.channels[changed.argmax()]
+    if bundle.kind == "signed":
+        return f"{bundle.file.label}: {channel.heading!r} was converted to a price per kWh."
+    return f"{bundle.file.label} gives {channel.unit}, which was converted to mean kW."

@@ -29,11 +29,15 @@ class Timeline:
     def step_h(self) -> float:
         return self.step_minutes / 60
 
+    @property
+    def intervals(self) -> int:
+        return int(self._day_starts[-1])
+
     @cached_property
     def times(self) -> pd.DatetimeIndex:
         """The start of every interval of the run."""
-        count, step = self._day_starts[-1], f"{self.step_minutes}min"
-        return pd.date_range(self._midnights[0], periods=count, freq=step)
+        step = f"{self.step_minutes}min"
+        return pd.date_range(self._midnights[0], periods=self.intervals, freq=step)
 
     @cached_property
     def clock_minutes(self) -> Ints:
@@ -83,6 +87,12 @@ class Timeline:
                 "to 15 or 30."
             )
         return starts
+
+
+def nearest_step(step_s: int) -> int:
+    """The step in minutes at which to simulate readings that lie `step_s` apart."""
+    allowed = (step for step in range(5, 61) if DAY_MINUTES % step == 0)
+    return next((step for step in allowed if 60 * step == step_s), 60 if step_s > 3600 else 15)
 
 
 def resample(values: Floats, count: int) -> Floats:

@@ -1,6 +1,6 @@
 """Every scenario key, with its type, unit, default and meaning."""
 
-from gridpact.scenarios.fields import Date, Name, PolicyName, Section, Zone, key
+from gridpact.scenarios.fields import Date, Name, PolicyName, Reading, Section, Zone, key
 from gridpact.scenarios.limits import MOST_DAYS
 from gridpact.scenarios.schema.behaviour import Forecast, Imitation, Membership, Uncertainty
 from gridpact.scenarios.schema.coalition import Allocation, Coordinator, Network, Sharing
@@ -33,6 +33,7 @@ class Settings(Section):
     seed: int = key(0, "The source of all chance.", ge=0)
     time: Time = Time()
     profiles: Profiles = Profiles()
+    files: Reading = Reading()
     defaults: MemberKeys = MemberKeys()
     members: list[Member] = key([], "Members listed in place of a table, or beside it.")
     population: Population | None = None

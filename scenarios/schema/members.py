@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from gridpact.scenarios.fields import PER_KWH, Name, Path, PolicyName, Section, Series, key
+from gridpact.scenarios.fields import PER_KWH, Name, PolicyName, ProfilePath, Section, Series, TablePath, key
 
 ALONE = "none"
 """The `coalition` of a member that is in none."""
@@ -11,9 +11,9 @@ ALONE = "none"
 class Profiles(Section):
     """The files that describe the members."""
 
-    load: Path | None = key(None, "Base load: interval starts, then a column a member.", "kW")
-    pv: Path | None = key(None, "PV output, laid out alike. No column means no PV.", "kW")
-    members: Path | None = key(None, "A row a member: `name`, and any member key.")
+    load: ProfilePath | None = key(None, "Base load: times, then a column a member, or a row for each time and member.", "kW")
+    pv: ProfilePath | None = key(None, "PV output, laid out alike. No column means no PV.", "kW")
+    members: TablePath | None = key(None, "A row a member: `name`, and any member key.")
 
 
 class MemberKeys(Section):

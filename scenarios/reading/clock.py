@@ -1,0 +1,55 @@
+"""Clocks that change: from what a file writes to instants, and back for messages."""
+
+import numpy as np
+import pandas as pd
+
+from gridpact.market.arrays import Floats, Ints
+from gridpact.scenarios.timeline import Timeline
+
+Flags = np.ndarray[tuple[int, ...], np.dtype[np.bool_]]
+
+
+def seconds_of(times: pd.DatetimeIndex) -> Ints:
+    return np.asarray(times.as_unit("s").asi8)
+
+
+def times_at(seconds: Ints, zone: str | None) -> pd.DatetimeIndex:
+    times = pd.DatetimeIndex(seconds.astype("datetime64[s]"))
+    return times.tz_localize("UTC").tz_convert(zone) if zone else times
+
+
+def shown(seconds: int | np.integer, zone: str | None) -> str:
+    return f"{times_at(np.array([seconds]), zone)[0]:%Y-%m-%d %H:%M}"
+
+
+def edges_of(timeline: Timeline) -> Ints:
+    """The start of every interval, and the end of the last."""
+    starts = seconds_of(timeline.times)
+    return np.append(starts, starts[-1] + 60 * timeline.step_minutes)
+
+
+def offsets_in(zone: str, instants: Ints) -> Ints:
+    return seconds_of(times_at(instants, zone).tz_localize(None)) - instants
+
+
+def standard_offset_s(zone: str, instant: int) -> int:
+    """The zone's offset without daylight saving."""
+    return int(offsets_in(zone, instant + 86_400 * np.arange(0, 365, 60)).min())
+
+
+def localise(clock_s: Ints, offset_s: Floats, zone: str) -> tuple[Ints, Flags]:
+    """The instants of stamps in file order, and which of them the clock of `zone` skips.
+
+    A stamp's own offset goes first. Of a time that the clock shows twice, the first in the file is
+    the earlier one. A skipped time falls on the hour after it.
+    """
+    has_offset = ~np.isnan(offset_s)
+    instants = clock_s - np.nan_to_num(offset_s).astype(np.int64)
+    if has_offset.all():
+        return instants, ~has_offset
+    before, after = (offsets_in(zone, clock_s + day_s) for day_s in (-86_400, 86_400))
+    early, late = clock_s - before, clock_s - after
+    early_fits, late_fits = offsets_in(zone, early) == before, offsets_in(zone, late) == after
+    again = pd.Index(clock_s).duplicated("first" if clock_s[0] <= clock_s[-1] else "last")
+    local = np.where(late_fits & (again | ~early_fits), late, early)
+    return np.where(has_offset, instants, local), ~(has_offset | early_fits | late_fits)

@@ -1,0 +1,185 @@
+"""What is wrong with the readings of some days, each fault with its file, line and column."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from gridpact.market.arrays import Floats
+from gridpact.scenarios.problems import listing
+from gridpact.scenarios.reading.channels import TimeTable
+from gridpact.scenarios.reading.clock import Flags, shown, times_at
+from gridpact.scenarios.reading.sampling import Bundle
+
+_MOST_OF_A_KIND = 5
+
+
+@dataclass
+class Findings:
+    """`faults` leave an interval without a value. `notes` tell what was mended on request."""
+
+    faults: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+
+
+def inspect(bundle: Bundle, span: tuple[int, int] | None = None) -> Findings:
+    """The findings between the two instants of `span`, or in the whole file."""
+    track, found = bundle.track, Findings()
+    start, end = span or (track.starts[0], track.ends[-1])
+    if start < track.starts[0] or end > track.ends[-1]:
+        found.faults.append(_beyond(bundle, start if start < track.starts[0] else None, end))
+    rows = track.rows_within(start, end)
+    values = bundle.readings(rows)
+    _gaps(bundle, rows, values, start, end, found)
+    _duplicates(bundle, rows, found)
+    for place, cell, more in _cells(bundle, rows, np.isinf(values)):
+        found.faults.append(
+            f"{place}: {cell!r} is not a number{more}. Write it as the others are, or leave it empty."
+            if cell is not None
+            else place
+        )
+    if bundle.kind != "signed" and (values < 0).any():
+        _negatives(bundle, rows, values, found)
+    return found
+
+
+def stray_rows(file: TimeTable) -> str | None:
+    if not file.strays:
+        return None
+    first, more = file.strays[0], _more(len(file.strays))
+    return (
+        f"{file.table.place(first)}: {file.table.records[first][:30]!r} has no date and time that "
+        f"can be read{more}, so the row is unused."
+    )
+
+
+def _more(count: int) -> str:
+    return f" (and {count - 1:,} more like it)" if count > 1 else ""
+
+
+def _time(bundle: Bundle, seconds: int | np.integer) -> str:
+    return shown(seconds, bundle.options.run_zone)
+
+
+def _whose(bundle: Bundle) -> str:
+    """The file, and in a long table the series, that a fault of whole rows concerns."""
+    keys = list(dict.fromkeys(channel.key for channel in bundle.channels if channel.key))
+    return f"{bundle.file.label}, for {listing(keys, 3)}," if keys else bundle.file.label
+
+
+def _row(bundle: Bundle, origin: int | np.integer, channel: int = 0) -> int:
+    own = bundle.channels[channel]
+    return int(own.group.rows[origin, own.position])
+
+
+def _beyond(bundle: Bundle, start: int | None, end: int) -> str:
+    track = bundle.track
+    lacking = max(track.ends[-1], end - 86_400 * 400) if start is None else start
+    wanted = f"from {_time(bundle, lacking)} to {_time(bundle, end)}"
+    remedy = "Add the rows, or change time.start or time.days."
+    if start is not None and track.starts[0] - start == track.step_s and track.marks == "start":
+        remedy += f" If its times are ends of intervals, set {bundle.options.setting('stamps', 'end')}."
+    elif start is not None and end > track.starts[0]:
+        wanted = f"from {_time(bundle, start)} to {_time(bundle, track.starts[0])}"
+    return (
+        f"{_whose(bundle)} runs from {_time(bundle, track.starts[0])} to "
+        f"{_time(bundle, track.ends[-1])}, and the run needs readings {wanted}. {remedy} "
+        f"{stray_rows(bundle.file) or ''}"
+    ).strip()
+
+
+def _cells(bundle: Bundle, rows: slice, wrong: Flags) -> Iterator[tuple[str, str | None, str]]:
+    """The place and text of the first wrong cell in each column, and how many follow.
+
+    For a row whose cells have slipped, the whole message and no text.
+    """
+    table, columns = bundle.file.table, np.flatnonzero(wrong.any(axis=0))
+    for k in columns[:_MOST_OF_A_KIND]:
+        first, channel = rows.start + wrong[:, k].argmax(), bundle.channels[k]
+        row = _row(bundle, bundle.track.origin[first], k)
+        count = wrong[:, k].sum()
+        if len(columns) > _MOST_OF_A_KIND and k == columns[_MOST_OF_A_KIND - 1]:
+            count = wrong[:, k:].sum()
+        whose = f" of {channel.key!r}" if channel.key else ""
+        when = _time(bundle, bundle.track.starts[first])
+        if row in bundle.file.slipped:
+            yield table.slipped(row), None, ""
+        else:
+            place = f"{table.place(row, channel.column)}{whose}, at {when}"
+            yield place, table.cell(row, channel.column), _more(count)
+
+
+def _gaps(
+    bundle: Bundle, rows: slice, values: Floats, start: int, end: int, found: Findings
+) -> None:
+    track, options, table = bundle.track, bundle.options, bundle.file.table
+    holes = np.flatnonzero(track.ends[:-1] < track.starts[1:])
+    holes = holes[(track.ends[holes] < end) & (track.starts[holes + 1] > start)]
+    fill = f"{options.setting('gaps', 'interpolate')} or {options.setting('gaps', 'zero')}"
+    filled = "filled with zeros" if options.gaps == "zero" else "interpolated"
+    told = found.notes if options.gaps else found.faults
+    for hole in holes[:_MOST_OF_A_KIND]:
+        since, until = track.ends[hole], track.starts[hole + 1]
+        more = _more(len(holes) - _MOST_OF_A_KIND + 1) if hole == holes[:_MOST_OF_A_KIND][-1] else ""
+        remedy = f"Add the rows, or fill gaps with {fill}.{_clock_hint(bundle, since, until - since)}"
+        told.append(
+            f"{_whose(bundle)} has a gap after {table.line(_row(bundle, track.origin[hole]))}: no "
+            f"row from {_time(bundle, since)} to {_time(bundle, until)}{more}. "
+            + (f"It was {filled}." if options.gaps else remedy)
+        )
+    if len(holes) and (strays := stray_rows(bundle.file)):
+        told.append(strays)
+    for place, cell, more in _cells(bundle, rows, np.isnan(values)):
+        remedy = f"It was {filled}." if options.gaps else f"Enter it, or fill gaps with {fill}."
+        told.append(f"{place}: the reading is {repr(cell) if cell else 'empty'}{more}. {remedy}")
+
+
+def _clock_hint(bundle: Bundle, at: int, length_s: int) -> str:
+    """Clocks change by an hour, early on a Sunday in spring or autumn."""
+    time = times_at(np.array([at]), bundle.options.run_zone)[0]
+    if length_s != 3600 or time.weekday() != 6 or time.hour > 3 or time.month not in (3, 4, 9, 10, 11):
+        return ""
+    if bundle.options.run_zone:
+        return " The clock changes then, and the file may leave out the hour that it repeats."
+    setting = bundle.options.setting("time.timezone", "Europe/Berlin")
+    return f" If the clock changed then, name its zone instead, as in {setting}."
+
+
+def _duplicates(bundle: Bundle, rows: slice, found: Findings) -> None:
+    track, options, table = bundle.track, bundle.options, bundle.file.table
+    twice = rows.start + np.flatnonzero(track.twin[rows] >= 0)
+    if not len(twice):
+        return
+    first, more = twice[0], _more(len(twice))
+    place = table.place(_row(bundle, track.twin[first]))
+    keep = options.setting("duplicates", "first")
+    if track.skipped[first]:
+        fault = f"{place}: the clock of {options.timezone or options.run_zone} skips this time{more}."
+        remedy = (
+            f"If the file keeps one offset all year, name it, as in "
+            f"{options.setting('timezone', 'Etc/GMT-1')} for UTC+1. {keep} drops the row."
+        )
+    else:
+        fault = (
+            f"{place}: {_time(bundle, track.starts[first])} occurs twice, a duplicate of "
+            f"{table.line(_row(bundle, track.origin[first]))}{more}."
+        )
+        hint = "" if options.run_zone else _clock_hint(bundle, track.starts[first], 3600)
+        remedy = f"Keep one row, or set {keep} (or last, mean or sum).{hint}"
+    if options.duplicates:
+        found.notes.append(f"{fault} The {options.duplicates} of the readings was taken.")
+    else:
+        found.faults.append(f"{fault} {remedy}")
+
+
+def _negatives(bundle: Bundle, rows: slice, values: Floats, found: Findings) -> None:
+    wrong, zero = values < bundle.least, bundle.options.setting("negatives", "zero")
+    for place, cell, more in _cells(bundle, rows, wrong):
+        found.faults.append(
+            f"{place}: the reading {cell} is negative{more}, which {bundle.kind} cannot be. "
+            f"Correct it, or set {zero}."
+        )
+    mended = (values < 0) & ~wrong
+    for place, cell, _ in _cells(bundle, rows, mended):
+        found.notes.append(f"{place}: the negative reading {cell}{_more(mended.sum())} became 0.")
+        break

@@ -1,0 +1,119 @@
+"""Numbers, with either decimal mark."""
+
+import math
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from gridpact.market.arrays import Floats
+from gridpact.market.errors import InputError
+from gridpact.scenarios.reading.options import Options
+from gridpact.scenarios.reading.table import Cells, Table, clean
+
+UNREADABLE = math.inf
+"""Stands for a cell that is not a number. NaN stands for one that is empty, or says it is."""
+
+_MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "#nv", "n/e", "nan", "null", "none"}
+_MISSING |= {"unavailable", "unknown", "missing"}
+_NUMBER = re.compile(r"[-+−]?(?:\d[\d.,'’ \u202f]*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_SIGNS = {"point": ".", "comma": ","}
+_GROUPED = {
+    mark: re.compile(rf"[-+]?[1-9]\d?\d?(?:[{other}'’ \u202f]\d{{3}})+(?:[{own}]\d*)?")
+    for mark, own, other in (("point", ".", ","), ("comma", ",", "."))
+}
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell))
+
+
+def is_missing(cell: str) -> bool:
+    return cell.casefold() in _MISSING
+
+
+def read_numbers(
+    table: Table, columns: Sequence[int], options: Options, notes: list[str]
+) -> Floats:
+    """The cells of `columns`, as (rows, columns)."""
+    mark, grouped = _decimal_mark(table, columns, options), list[str]()
+    values, start = np.empty((len(table), len(columns))), 0
+    for cells in table.blocks(columns):
+        values[start : start + len(cells)] = _convert(cells, mark, table.workbook, grouped)
+        start += len(cells)
+    if grouped and not options.decimal:
+        notes.append(
+            f"{table.label} has a decimal {mark}, so {grouped[0]} was read as "
+            f"{parse_number(grouped[0], mark):.10g}."
+        )
+    values[np.isinf(values)] = UNREADABLE
+    return values
+
+
+def parse_number(cell: str, mark: str) -> float:
+    if is_missing(cell):
+        return math.nan
+    cell = cell.replace("−", "-")
+    if _GROUPED[mark].fullmatch(cell):
+        cell = re.sub(rf"[^-\d{_SIGNS[mark]}]", "", cell)
+    elif mark == "comma" and "." in cell:
+        return UNREADABLE
+    try:
+        return float(cell.replace(_SIGNS[mark], "."))
+    except ValueError:
+        return UNREADABLE
+
+
+def _convert(cells: Cells, mark: str, workbook: bool, grouped: list[str]) -> Floats:
+    try:
+        if mark == "point":
+            return cells.astype(float)
+        if "." not in (text := "\n".join(cells.ravel())):
+            return np.array(text.replace(",", ".").split("\n"), float).reshape(cells.shape)
+    except ValueError:
+        pass
+    codes, distinct = pd.factorize(cells.ravel())
+    values = []
+    for cell in map(clean, distinct):
+        # A workbook's own numbers have a point, whatever those typed as text have.
+        own = "point" if workbook and "," not in cell else mark
+        values.append(parse_number(cell, own))
+        if _SIGNS[own] not in cell and re.search("[.,]", cell) and math.isfinite(values[-1]):
+            grouped.append(cell)
+    return np.array(values)[codes].reshape(cells.shape)
+
+
+def _decimal_mark(table: Table, columns: Sequence[int], options: Options) -> str:
+    """Only 1.234 and 1,234 leave it open. Any other number with a mark settles it."""
+    if table.delimiter == "," and not any('"' in record for record in table.records):
+        return "point"
+    doubtful, hundreds = "", False
+    for cells in table.blocks(columns):
+        proofs = dict.fromkeys(_SIGNS, 0)
+        for cell in filter(is_number, map(clean, pd.unique(cells.ravel()))):
+            if not (signs := re.findall("[.,]", cell)):
+                hundreds |= len(cell) == 3
+            elif not (table.workbook and signs == ["."]):
+                last, other = ("point", "comma") if signs[-1] == "." else ("comma", "point")
+                if not _GROUPED[other].fullmatch(cell.replace("−", "-")):
+                    proofs[last] += 1
+                elif len(signs) > 1:
+                    proofs[other] += 1
+                else:
+                    doubtful = doubtful or cell
+            if max(proofs.values()) > 200:
+                break
+        if any(proofs.values()):
+            return max(proofs, key=proofs.__getitem__)
+    if not doubtful or options.decimal:
+        return options.decimal or "point"
+    if "." in doubtful and not (table.delimiter == ";" and hundreds):
+        return "point"
+    if table.delimiter == ";" and not hundreds:
+        return "comma"
+    raise InputError(
+        f"{table.label}: {doubtful} may have a decimal mark or a thousands separator, and no other "
+        f"number tells which. Set {options.setting('decimal', 'comma')} or "
+        f"{options.setting('decimal', 'point')}."
+    )

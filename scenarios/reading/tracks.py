@@ -1,0 +1,222 @@
+"""Readings placed in time: each covers an interval, in order and without overlap."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from gridpact.market.arrays import Floats, Ints
+from gridpact.market.errors import InputError
+from gridpact.scenarios.reading.channels import Group, TimeTable
+from gridpact.scenarios.reading.clock import Flags, localise, standard_offset_s
+from gridpact.scenarios.reading.options import Options
+from gridpact.scenarios.reading.stamps import DAY_S
+
+_HOUR_S = 3600
+_STEADY = 12
+"""This many equal steps in a row are a change of step, and not gaps."""
+
+
+@dataclass(frozen=True)
+class Track:
+    """Times are seconds since 1970: in UTC if the run has a zone, and else on the written clock."""
+
+    starts: Ints
+    ends: Ints
+    values: Floats  # (intervals, series)
+    origin: Ints  # each interval's position in its `Group`
+    twin: Ints  # that of another row for the same time, or -1
+    skipped: Flags  # whether that comes from a time which the clock leaves out
+    step_s: int
+    marks: str
+    notes: tuple[str, ...] = ()
+
+    def rows_within(self, start: int, end: int) -> slice:
+        first = np.searchsorted(self.ends, start, "right")
+        return slice(int(first), int(np.searchsorted(self.starts, end)))
+
+
+def track_of(file: TimeTable, group: Group, options: Options, instants: bool = False) -> Track:
+    """With `instants`, each stamp is left where it is, as the time at which a meter was read."""
+    if (options, instants) not in group.placed:
+        group.placed[options, instants] = _place(file, group, options, instants)
+    return group.placed[options, instants]
+
+
+def _place(file: TimeTable, group: Group, options: Options, instants: bool) -> Track:
+    if len(np.unique(group.clock_s)) < 2:
+        raise InputError(
+            f"{file.table.place(group.rows[0, 0])}: this series has only one time, so its step "
+            "is unknown. Correct the row's name, or remove it."
+        )
+    notes: list[str] = []
+    clock_s, step_s = _steadied(group.clock_s)
+    marks = "start" if instants else _marks(file, group, clock_s, step_s, options, notes)
+    if not instants and not options.stamps and group.length_s is None:
+        clock_s, marks = _on_the_step(file, group, clock_s, step_s, marks, notes)
+    at, skipped = _instants(file, group, clock_s, step_s if marks == "end" else 0, options, notes)
+    kept = np.flatnonzero(~skipped | np.nan_to_num(group.values, posinf=1).any(axis=1))
+    order = kept[np.lexsort((skipped[kept], at[kept]))]
+    firsts = np.flatnonzero(np.diff(at[order], prepend=at.min() - 1))
+    origin, counts = order[firsts], np.diff(firsts, append=len(order))
+    last = order[firsts + counts - 1]
+    stated = None if group.length_s is None else group.length_s[origin]
+    starts, ends = _intervals(at[origin], step_s, marks, stated)
+    values = _merged(group.values, order, firsts, last, options.duplicates)
+    twin = np.where(counts > 1, last, -1)
+    return Track(starts, ends, values, origin, twin, skipped[last], step_s, marks, tuple(notes))
+
+
+def _steadied(clock_s: Ints) -> tuple[Ints, int]:
+    """The stamps, rid of a logger's few seconds of delay, and their usual step."""
+    steps = np.diff(np.unique(clock_s))
+    if np.median(steps) > 200:
+        clock_s = (clock_s + 30) // 60 * 60
+        steps = np.diff(np.unique(clock_s))
+    sizes, counts = np.unique(steps, return_counts=True)
+    regular = counts.max() >= len(steps) / 4
+    return clock_s, int(sizes[counts.argmax()] if regular else np.median(steps))
+
+
+def _marks(
+    file: TimeTable, group: Group, clock_s: Ints, step_s: int, options: Options, notes: list[str]
+) -> str:
+    if group.length_s is not None:
+        return "start"
+    if marks := options.stamps or file.marks:
+        return marks
+    ordered = np.unique(clock_s)
+    if ordered[0] % DAY_S == ordered[1] - ordered[0] < DAY_S and ordered[-1] % DAY_S == 0:
+        notes.append(
+            f"{file.label} runs from one step after midnight to midnight, so its times were taken "
+            f"as the ends of intervals. If they are starts, set {options.setting('stamps', 'start')}."
+        )
+        return "end"
+    return "start"
+
+
+def _on_the_step(
+    file: TimeTable, group: Group, clock_s: Ints, step_s: int, marks: str, notes: list[str]
+) -> tuple[Ints, str]:
+    """Hourly readings that are all stamped at minute 10, say, stand for the whole hour."""
+    phases = clock_s % step_s
+    zoned = phases[0] % 900 == 0 and not np.isnan(group.offset_s[0])  # India's hours, in UTC
+    if not phases[0] or phases.min() != phases.max() or _HOUR_S % step_s or zoned:
+        return clock_s, marks
+    if marks == "end" and phases[0] < step_s / 2:
+        return clock_s, marks
+    notes.append(
+        f"{file.label}: every time lies {phases[0] / 60:g} minutes into a step of "
+        f"{step_s / 60:g}, so each reading was taken for that whole step."
+    )
+    return clock_s - phases, "start"
+
+
+def _instants(
+    file: TimeTable, group: Group, clock_s: Ints, back_s: int, options: Options, notes: list[str]
+) -> tuple[Ints, Flags]:
+    """`back_s` is the step if stamps are ends, which files write in two ways at a clock change."""
+    offset_s, zone = group.offset_s, options.timezone or options.run_zone
+    if options.run_zone is None or zone is None:
+        return clock_s, np.zeros(len(clock_s), bool)
+    if not file.has_year and not options.timezone:
+        offset_s = np.full(len(clock_s), float(standard_offset_s(zone, clock_s[0])))
+        notes.append(f"{file.label} is a typical year, so it was taken to keep standard time.")
+    ways = []
+    for shift_s in {0: None, back_s: None}:
+        at, skipped = localise(clock_s - shift_s, offset_s, zone)
+        ways.append((at + shift_s, skipped))
+    return min(ways, key=lambda way: way[1].sum() + (np.diff(np.sort(way[0])) != back_s).sum())
+
+
+def _intervals(at: Ints, step_s: int, marks: str, stated: Floats | None) -> tuple[Ints, Ints]:
+    if marks == "end":
+        starts, ends = _intervals(-at[::-1], step_s, "start", None)
+        return -ends[::-1], -starts[::-1]
+    room = np.diff(at, append=at[-1] + 400 * DAY_S)
+    lengths = _lengths(room, step_s)
+    if stated is not None:
+        stated = np.ceil(np.nan_to_num(stated) / 300) * 300  # 00:59 is the end of the hour
+        # Ends on a local clock are an hour out where it changes.
+        sound = (stated > 0) & (stated <= np.maximum(room, lengths)) & (stated <= _HOUR_S)
+        lengths = np.where(sound & (step_s >= 300), stated, lengths).astype(np.int64)
+    return at, at + np.minimum(lengths, room)
+
+
+def _lengths(room: Ints, step_s: int) -> Ints:
+    """How long each reading lasts, given the time until the next."""
+    if step_s > 20 * _HOUR_S:  # days and months differ in length
+        return np.where(room <= 1.15 * step_s, room, step_s)
+    if len(room) > _STEADY and np.mean(room == step_s) < 0.25:  # a logger that writes on change
+        return np.where(room <= max(3 * step_s, _HOUR_S), room, step_s)
+    firsts = np.flatnonzero(np.diff(room, prepend=0))
+    runs = np.diff(firsts, append=len(room))
+    steady = (np.repeat(runs, runs) >= _STEADY) & (room <= max(step_s, _HOUR_S))
+    local = pd.Series(np.where(steady, room, np.nan)).ffill().bfill().fillna(step_s)
+    return local.to_numpy().astype(np.int64)
+
+
+def _merged(values: Floats, order: Ints, firsts: Ints, last: Ints, rule: str | None) -> Floats:
+    """One row for each time."""
+    if len(firsts) == len(values) and (np.diff(order) > 0).all():
+        return values
+    if rule in ("sum", "mean"):
+        sums = np.add.reduceat(values[order], firsts)
+        return sums / np.diff(firsts, append=len(order))[:, None] if rule == "mean" else sums
+    return values[last if rule == "last" else order[firsts]]
+
+
+def looks_cumulative(values: Floats) -> bool:
+    """Whether readings in order of time all but never fall, as those of a running total."""
+    changes = np.diff(values[np.isfinite(values)])
+    return bool((changes > 0).sum() >= 20 and (changes < 0).sum() <= (changes > 0).sum() / 50)
+
+
+def differenced(read: Track, position: int, place: str, spread: bool) -> Track:
+    """The rise of a running total from each reading to the next, as a track of one series.
+
+    A rise over missing readings is booked on their last step, or with `spread` on all of them.
+    """
+    totals = read.values[:, position]
+    known = np.flatnonzero(np.isfinite(totals))
+    known = known[~_dropouts(totals[known])]
+    if len(known) < 2:
+        raise InputError(f"{place} has fewer than two readings of its total. Use another column.")
+    totals, at, later, notes = totals[known], read.starts[known], known[1:], []
+    restarts = np.append(False, totals[1:] < totals[:-1] / 2)
+    highest = pd.Series(totals).groupby(np.cumsum(restarts)).cummax().to_numpy()
+    rises = np.where(restarts[1:], np.nan, np.diff(highest))
+    from_zero = restarts[1:] & (totals[1:] <= np.nanmax(rises, initial=0))
+    rises[from_zero] = totals[1:][from_zero]
+    if count := int((np.diff(totals) < 0).sum()):
+        notes.append(
+            f"{place}: the total falls {count:,} time(s). A small fall counts as no energy until "
+            "it is made up, and a fall by over half as a new count."
+        )
+    usual = (read.ends - read.starts)[known[:-1]]
+    lengths = np.where(spread | (rises == 0), np.diff(at), np.minimum(usual, np.diff(at)))
+    if count := int((lengths < np.diff(at)).sum()):
+        notes.append(
+            f"{place}: the total rises across {count:,} gap(s), and each rise was booked on the "
+            "gap's last step. Interpolating gaps spreads it evenly."
+        )
+    return replace(
+        read,
+        starts=at[1:] - lengths,
+        ends=at[1:],
+        values=rises[:, None],
+        origin=read.origin[later],
+        twin=read.twin[later],
+        skipped=read.skipped[later],
+        notes=(*read.notes, *notes),
+    )
+
+
+def _dropouts(totals: Floats) -> Flags:
+    """Readings that fall to nothing, after which the total jumps back to where it was."""
+    dropped = np.zeros(len(totals), bool)
+    jumps = np.flatnonzero(totals[1:] > 2 * totals[:-1]) + 1
+    for fall in np.flatnonzero(totals[1:] < totals[:-1] / 2) + 1:
+        for jump in jumps[np.searchsorted(jumps, fall, "right") :][:1]:
+            dropped[fall:jump] = totals[jump] >= totals[fall - 1]
+    return dropped

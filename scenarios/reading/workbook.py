@@ -1,0 +1,101 @@
+"""A sheet of an xlsx workbook, as rows of text."""
+
+import datetime as dt
+import io
+import warnings
+import zipfile
+from collections.abc import Iterator
+from typing import Any
+
+from gridpact.market.errors import InputError
+from gridpact.scenarios.inputs import Source
+from gridpact.scenarios.limits import MOST_FILE_BYTES
+from gridpact.scenarios.problems import listing, suggest
+from gridpact.scenarios.reading.options import Options
+
+
+def sheet_rows(source: Source, options: Options, notes: list[str]) -> list[list[str]]:
+    """Every row from the first, so that a row's position gives its number."""
+    try:
+        _check_unpacked_size(source)
+        with warnings.catch_warnings(action="ignore"):  # about styles, which are not read
+            return _rows(source, options, notes)
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # openpyxl lets through whatever its parsers raise
+        raise InputError(
+            f"{source.label} cannot be read as an xlsx workbook ({error}). If it is an archive, "
+            "unpack it; otherwise save it again as xlsx or CSV."
+        ) from None
+
+
+def _check_unpacked_size(source: Source) -> None:
+    with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
+        size = sum(part.file_size for part in archive.infolist())
+    if size > MOST_FILE_BYTES:
+        raise InputError(
+            f"{source.label} unpacks to {size / 1e6:,.0f} MB, and the limit is "
+            f"{MOST_FILE_BYTES / 1e6:,.0f} MB. Save it as CSV, which is smaller."
+        )
+
+
+def _rows(source: Source, options: Options, notes: list[str]) -> list[list[str]]:
+    sheets = _open(source, computed=False)
+    title = _choose(sheets, source.label, options, notes)
+    rows = list(_texts(sheets[title]))
+    if any(cell.startswith("=") for row in rows for cell in row):
+        # A formula stands for its saved value. With none, it was typed as text: "=1+1".
+        computed = _texts(_open(source, computed=True)[title])
+        rows = [
+            [value or formula for value, formula in zip(values, row, strict=True)]
+            for values, row in zip(computed, rows, strict=True)
+        ]
+    return rows
+
+
+def _open(source: Source, computed: bool) -> dict[str, Any]:
+    import openpyxl
+
+    book = openpyxl.load_workbook(io.BytesIO(source.data), read_only=True, data_only=computed)
+    for sheet in book.worksheets:
+        sheet.reset_dimensions()  # some programs write wrong ones
+    return {sheet.title: sheet for sheet in book.worksheets}
+
+
+def _choose(sheets: dict[str, Any], label: str, options: Options, notes: list[str]) -> str:
+    if options.sheet is not None:
+        for title in (options.sheet, *sheets):
+            if title in sheets and title.strip().casefold() == options.sheet.casefold():
+                return title
+        hint = suggest(options.sheet, sheets)
+        raise InputError(f"{label} has no sheet {options.sheet!r}. {hint}")
+    shown = [title for title, sheet in sheets.items() if sheet.sheet_state == "visible"]
+    tables = [title for title in shown if _holds_table(sheets[title])] or shown
+    if len(tables) > 1:
+        raise InputError(
+            f"{label} has tables on the sheets {listing(tables)}. Choose one with "
+            f"{options.setting('sheet', tables[0])}."
+        )
+    if len(shown) > 1:
+        notes.append(f"{label}: the sheet {tables[0]!r} was read, as no other holds a table.")
+    return tables[0]
+
+
+def _holds_table(sheet: Any) -> bool:
+    rows = sheet.iter_rows(max_row=200, values_only=True)
+    return sum(len(row) - row.count(None) > 1 for row in rows) > 1
+
+
+def _texts(sheet: Any) -> Iterator[list[str]]:
+    return ([_text(cell) for cell in row] for row in sheet.iter_rows())
+
+
+def _text(cell: Any) -> str:
+    value = cell.value
+    if isinstance(value, dt.timedelta):
+        return "{:02d}:{:02d}".format(*divmod(round(value.total_seconds() / 60), 60))
+    if isinstance(value, bool):
+        return str(value).lower()
+    if isinstance(value, int) and set(cell.number_format) == {"0"}:
+        return str(value).zfill(len(cell.number_format))  # 7, shown as 007
+    return "" if value is None else str(value)
