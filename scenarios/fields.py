@@ -142,8 +142,10 @@ class Column(TableFile):
         None, "The zone of times that carry no offset. By default, `time.timezone`."
     )
     year: int | None = key(
-        None, "For a typical year, whose dates have none. By default, that of `time.start`.",
-        ge=1900, le=2200,
+        None,
+        "For a typical year, whose dates have none. By default, that of `time.start`.",
+        ge=1900,
+        le=2200,
     )
 
 

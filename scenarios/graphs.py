@@ -20,9 +20,7 @@ from gridpact.scenarios.schema.coalition import Edge, Graph, Network, edges_of
 from gridpact.scenarios.series import Reader
 
 
-def build_lines(
-    graph: Graph, key: str, names: Sequence[str], reader: Reader, label: str
-) -> Lines:
+def build_lines(graph: Graph, key: str, names: Sequence[str], reader: Reader, label: str) -> Lines:
     """The graph that the table `key` of the scenario describes."""
     network = graph if isinstance(graph, Network) else Network()
     if graph.edges is None:
@@ -86,7 +84,9 @@ def _read_edges(source: Source | None, reader: Reader) -> Sequence[Edge]:
         ) from None
 
 
-def _positions(edges: Sequence[Edge], names: Sequence[str], place: str, reader: Reader) -> list[tuple[int, int]]:
+def _positions(
+    edges: Sequence[Edge], names: Sequence[str], place: str, reader: Reader
+) -> list[tuple[int, int]]:
     position, problems = {name: k for k, name in enumerate(names)}, Problems()
     typed = {name for edge in edges for name in (edge.tail, edge.head)}
     matched = match_names(names, sorted(typed - position.keys()))

@@ -33,8 +33,8 @@ def read_source(path: Path, label: str) -> Source:
         raise InputError(f"{label} cannot be read: {error.strerror}. Check the path.") from None
     if size > MOST_FILE_BYTES:
         raise InputError(
-            f"{label} holds {size / 1e6:,.0f} MB, and the limit is {MOST_FILE_BYTES / 1e6:,.0f} MB. "
-            "Keep only the days and members that you need."
+            f"{label} holds {size / 1e6:,.0f} MB, and the limit is "
+            f"{MOST_FILE_BYTES / 1e6:,.0f} MB. Keep only the days and members that you need."
         )
     return Source(label, data)
 

@@ -21,7 +21,7 @@ from gridpact.scenarios.series import Reader
 
 BUNDLED = Path(__file__).parent / "bundled"
 _WINDOWS_PATH = re.compile(
-    r'^[ \t]*(?!description)[\w.]+[ \t]*=[ \t]*(?:\{[ \t]*file[ \t]*=[ \t]*)?'
+    r"^[ \t]*(?!description)[\w.]+[ \t]*=[ \t]*(?:\{[ \t]*file[ \t]*=[ \t]*)?"
     r'"(?![^"\n]*\\u[0-9a-f]{4})[^"\n]*\.(?:csv|tsv|txt|xlsx|epw|graphml|xml|py:[\w.]+)"',
     re.IGNORECASE | re.MULTILINE,
 )

@@ -87,7 +87,9 @@ def measured_roster(reader: Reader, timeline: Timeline, label: str) -> Roster:
     if load and (not members or (settings.profiles.members and not rows)):
         columns = list(load.by_member("load"))
         names = [without_unit(column) or column for column in columns]
-        members = [_named(name, load) for name in (names if len({*names}) == len(names) else columns)]
+        members = [
+            _named(name, load) for name in (names if len({*names}) == len(names) else columns)
+        ]
     if not members:
         problems.raise_any()
         raise InputError(f"{label} has no members. Set profiles.load, or list [[members]].")

@@ -28,7 +28,10 @@ def loose_matches(matched: dict[str, str], place: str) -> list[str]:
     pairs = [(ours, theirs) for ours, theirs in matched.items() if ours != without_unit(theirs)]
     pairs = [(ours, theirs) for ours, theirs in pairs if ours != theirs]
     more = f", and {len(pairs) - 1:,} more likewise" if len(pairs) > 1 else ""
-    return [f"{place}: {theirs!r} was taken for the member {ours!r}{more}." for ours, theirs in pairs[:1]]
+    return [
+        f"{place}: {theirs!r} was taken for the member {ours!r}{more}."
+        for ours, theirs in pairs[:1]
+    ]
 
 
 def _by_loose_name(names: Iterable[str]) -> dict[str, list[str]]:

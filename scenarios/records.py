@@ -143,7 +143,7 @@ def _keys_of_columns(
             if near or (cells and all(map(is_number, cells))):
                 problems.add(
                     f"{table.label}: {heading!r} is not a key of {what}. "
-                    f"{suggest(words.fold(heading), known)} To keep it as a remark, start it with #."
+                    f"{suggest(words.fold(heading), known)} A remark's column starts with #."
                 )
             else:
                 unused.append(heading)

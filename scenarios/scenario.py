@@ -53,7 +53,9 @@ class Scenario:
     `name`, `settings` (every key, as attributes), `member_names` and `notes` are for reading.
     """
 
-    def __init__(self, settings: Settings, inputs: Inputs, label: str, reader: Reader | None = None) -> None:
+    def __init__(
+        self, settings: Settings, inputs: Inputs, label: str, reader: Reader | None = None
+    ) -> None:
         self.settings, self.label, self.inputs = settings, label, inputs
         self.name = settings.name or label
         reader = reader or Reader(settings, inputs)

@@ -76,15 +76,13 @@ class Opened:
             raise InputError(f"{self.key} is a price, and takes no unit or total. Use its scale.")
         if spec.cumulative and not all(unit in words.KWH_PER_UNIT for unit in units):
             raise InputError(f'{self.key} is a running total, so give it unit = "kWh" or "Wh".')
-        if "scale" in spec.model_fields_set:
-            units = [None if spec.unit is None and u in ("W", "MW") else u for u in units]
-        elif kind == "signed":
+        if kind == "signed" and "scale" not in spec.model_fields_set:
             scale = words.price_factor(channels[0].heading) or 1.0
         return bundles(self.file, channels, units, kind, self.options, scale, spec.cumulative)
 
 
 class Reader:
-    """Reads a scenario's files. `notes` tell what was assumed or mended, and `used` what was read."""
+    """Reads a scenario's files. `notes` tell what was assumed or mended; `used`, what was read."""
 
     def __init__(self, settings: Settings, inputs: Inputs, notes: list[str] | None = None) -> None:
         self.settings, self.inputs = settings, inputs
@@ -144,7 +142,7 @@ class Reader:
             if not found.faults:
                 means[places] = bundle.means(edges)
         problems.raise_any()
-        for k in np.flatnonzero(~np.isfinite(means).all(axis=1)):
+        for k in np.flatnonzero(~np.isfinite(means).all(axis=1)).tolist():
             raise InputError(
                 f"{opened.file.label}: {channels[k].name!r} has no reading to fill its gaps from. "
                 "Enter its readings, or remove it."
@@ -181,18 +179,19 @@ class Reader:
             )
         self.note(
             [
-                f"{label}: times were taken as written, at UTC{hours:+g}. Set time.timezone if days "
-                "and bands follow another clock."
+                f"{label}: times were taken as written, at UTC{hours:+g}. Set time.timezone if "
+                "days and bands follow another clock."
             ]
         )
 
 
 def _conversion(bundle: Bundle, spec: Column) -> str | None:
     """A note on what was converted because the file, and not the scenario, said so."""
-    changed = (bundle.factors != 1) | (bundle.energy > 0)
-    if spec.model_fields_set & {"unit", "scale"} or not changed.any():
-        return None
-    channel = bundle.channels[changed.argmax()]
+    label, first = bundle.file.label, bundle.channels[0]
     if bundle.kind == "signed":
-        return f"{bundle.file.label}: {channel.heading!r} was converted to a price per kWh."
-    return f"{bundle.file.label} gives {channel.unit}, which was converted to mean kW."
+        converted = bundle.factors[0] != spec.scale
+        return (
+            f"{label}: {first.heading!r} was converted to a price per kWh." if converted else None
+        )
+    unit = next((c.unit for c in bundle.channels if c.unit not in (None, "kW")), None)
+    return None if spec.unit or not unit else f"{label} gives {unit}, which became mean kW."

@@ -12,6 +12,7 @@ from gridpact.scenarios.reading.clock import Flags, shown, times_at
 from gridpact.scenarios.reading.sampling import Bundle
 
 _MOST_OF_A_KIND = 5
+_MOST_GAPS = 3
 
 
 @dataclass
@@ -27,14 +28,15 @@ def inspect(bundle: Bundle, span: tuple[int, int] | None = None) -> Findings:
     track, found = bundle.track, Findings()
     start, end = span or (track.starts[0], track.ends[-1])
     if start < track.starts[0] or end > track.ends[-1]:
-        found.faults.append(_beyond(bundle, start if start < track.starts[0] else None, end))
+        found.faults.append(_beyond(bundle, start, end))
+        found.faults += filter(None, [stray_rows(bundle.file)])
     rows = track.rows_within(start, end)
     values = bundle.readings(rows)
     _gaps(bundle, rows, values, start, end, found)
     _duplicates(bundle, rows, found)
     for place, cell, more in _cells(bundle, rows, np.isinf(values)):
         found.faults.append(
-            f"{place}: {cell!r} is not a number{more}. Write it as the others are, or leave it empty."
+            f"{place}: {cell!r} is not a number{more}. Correct it, or leave it empty."
             if cell is not None
             else place
         )
@@ -72,20 +74,16 @@ def _row(bundle: Bundle, origin: int | np.integer, channel: int = 0) -> int:
     return int(own.group.rows[origin, own.position])
 
 
-def _beyond(bundle: Bundle, start: int | None, end: int) -> str:
-    track = bundle.track
-    lacking = max(track.ends[-1], end - 86_400 * 400) if start is None else start
-    wanted = f"from {_time(bundle, lacking)} to {_time(bundle, end)}"
-    remedy = "Add the rows, or change time.start or time.days."
-    if start is not None and track.starts[0] - start == track.step_s and track.marks == "start":
-        remedy += f" If its times are ends of intervals, set {bundle.options.setting('stamps', 'end')}."
-    elif start is not None and end > track.starts[0]:
-        wanted = f"from {_time(bundle, start)} to {_time(bundle, track.starts[0])}"
+def _beyond(bundle: Bundle, start: int, end: int) -> str:
+    track, remedy = bundle.track, "Add the rows, or change time.start or time.days."
+    if track.starts[0] - start == track.step_s and track.marks == "start":
+        setting = bundle.options.setting("stamps", "end")
+        remedy += f" If its times mark the end of each interval, set {setting}."
     return (
         f"{_whose(bundle)} runs from {_time(bundle, track.starts[0])} to "
-        f"{_time(bundle, track.ends[-1])}, and the run needs readings {wanted}. {remedy} "
-        f"{stray_rows(bundle.file) or ''}"
-    ).strip()
+        f"{_time(bundle, track.ends[-1])}, and the run needs readings from {_time(bundle, start)} "
+        f"to {_time(bundle, end)}. {remedy}"
+    )
 
 
 def _cells(bundle: Bundle, rows: slice, wrong: Flags) -> Iterator[tuple[str, str | None, str]]:
@@ -118,10 +116,12 @@ def _gaps(
     fill = f"{options.setting('gaps', 'interpolate')} or {options.setting('gaps', 'zero')}"
     filled = "filled with zeros" if options.gaps == "zero" else "interpolated"
     told = found.notes if options.gaps else found.faults
-    for hole in holes[:_MOST_OF_A_KIND]:
+    for hole in holes[:_MOST_GAPS]:
         since, until = track.ends[hole], track.starts[hole + 1]
-        more = _more(len(holes) - _MOST_OF_A_KIND + 1) if hole == holes[:_MOST_OF_A_KIND][-1] else ""
-        remedy = f"Add the rows, or fill gaps with {fill}.{_clock_hint(bundle, since, until - since)}"
+        more = _more(len(holes) - _MOST_GAPS + 1) if hole == holes[:_MOST_GAPS][-1] else ""
+        remedy = (
+            f"Add the rows, or fill gaps with {fill}.{_clock_hint(bundle, since, until - since)}"
+        )
         told.append(
             f"{_whose(bundle)} has a gap after {table.line(_row(bundle, track.origin[hole]))}: no "
             f"row from {_time(bundle, since)} to {_time(bundle, until)}{more}. "
@@ -137,7 +137,12 @@ def _gaps(
 def _clock_hint(bundle: Bundle, at: int, length_s: int) -> str:
     """Clocks change by an hour, early on a Sunday in spring or autumn."""
     time = times_at(np.array([at]), bundle.options.run_zone)[0]
-    if length_s != 3600 or time.weekday() != 6 or time.hour > 3 or time.month not in (3, 4, 9, 10, 11):
+    if (
+        length_s != 3600
+        or time.weekday() != 6
+        or time.hour > 3
+        or time.month not in (3, 4, 9, 10, 11)
+    ):
         return ""
     if bundle.options.run_zone:
         return " The clock changes then, and the file may leave out the hour that it repeats."
@@ -154,7 +159,9 @@ def _duplicates(bundle: Bundle, rows: slice, found: Findings) -> None:
     place = table.place(_row(bundle, track.twin[first]))
     keep = options.setting("duplicates", "first")
     if track.skipped[first]:
-        fault = f"{place}: the clock of {options.timezone or options.run_zone} skips this time{more}."
+        fault = (
+            f"{place}: the clock of {options.timezone or options.run_zone} skips this time{more}."
+        )
         remedy = (
             f"If the file keeps one offset all year, name it, as in "
             f"{options.setting('timezone', 'Etc/GMT-1')} for UTC+1. {keep} drops the row."

@@ -191,11 +191,11 @@ def _time_columns(table: Table) -> dict[int, str]:
     for column in _near_edges(len(table.header)):
         cells = without_bare_ranges([row[column] for row in rows])
         found = [kind for kind in map(kind_of, cells) if kind]
+        serial = sum(is_number(cell) and len(cell) > 4 for cell in cells) > len(rows) / 2
         if len(found) > len(rows) / 3:
             kinds[column] = "stamp" if "stamp" in found else found[0]
-        elif words.TIME.search(words.fold(table.header[column])):
-            if sum(is_number(cell) and len(cell) > 4 for cell in cells) > len(rows) / 2:
-                kinds[column] = "number"
+        elif words.TIME.search(words.fold(table.header[column])) and serial:
+            kinds[column] = "number"
     if {"stamp", "date"} & {*kinds.values()}:  # then "Time house (kW)" is a reading
         return {column: kind for column, kind in kinds.items() if kind != "number"}
     return kinds

@@ -83,7 +83,9 @@ class Bundle:
     def _fill(self, pieces: Floats, middles: Floats) -> None:
         """Fill gaps, but never beyond the file's ends, nor in a series that is all gap."""
         track = self.track
-        gaps = np.isnan(pieces) & ((middles > track.starts[0]) & (middles < track.ends[-1]))[:, None]
+        gaps = (
+            np.isnan(pieces) & ((middles > track.starts[0]) & (middles < track.ends[-1]))[:, None]
+        )
         if not gaps.any():
             return
         values, times = self.usable(), (track.starts + track.ends) / 2
@@ -109,7 +111,7 @@ def bundles(
     together: dict[object, list[int]] = {}
     for k, channel in enumerate(channels):
         together.setdefault(k if cumulative else channel.group, []).append(k)
-    factor_of = {None: 1.0, **KW_PER_UNIT, **KWH_PER_UNIT}
+    factor_of = KW_PER_UNIT | KWH_PER_UNIT
     found = []
     for places in together.values():
         own = [channels[k] for k in places]
@@ -118,7 +120,7 @@ def bundles(
         if cumulative:
             place, spread = f"{file.label}, {own[0].name!r}", options.gaps == "interpolate"
             track, positions = differenced(track, own[0].position, place, spread), np.array([0])
-        factors = scale * np.array([factor_of[units[k]] for k in places])
+        factors = scale * np.array([factor_of[units[k] or "kW"] for k in places])
         energy = np.array([units[k] in KWH_PER_UNIT for k in places], float)
         found.append((places, Bundle(file, options, kind, own, track, positions, factors, energy)))
     return found

@@ -33,9 +33,10 @@ _DATES = [
     )
 ]
 _MONTHS = (
-    "jan|ene|gen feb|fev mar|maa|mrt|mrz apr|avr|abr may|mai|mei|mag jun|juin|giu jul|juil|lug "
-    "aug|aou|ago sep|set oct|okt|ott nov dec|dez|dic"
-).split()
+    *("jan|ene|gen", "feb|fev", "mar|maa|mrt|mrz", "apr|avr|abr", "may|mai|mei|mag"),
+    *("jun|juin|giu", "jul|juil|lug", "aug|aou|ago", "sep|set", "oct|okt|ott"),
+    *("nov", "dec|dez|dic"),
+)
 _CLOCK = re.compile(
     r"(?P<h>\d\d?)(?:[:.h]?(?P<m>[0-5]\d)(?:[:.]?(?P<s>[0-5]\d(?:[.,]\d+)?))?)?"
     r"\s*(?:(?P<half>[ap])\.?m\.?|uhr|h)?"
@@ -204,5 +205,5 @@ def _from_numbers(cells: Sequence[str]) -> Stamps:
     return Stamps(np.where(serial, 60 * minutes, np.round(unix_s)), 0 * unix_s)
 
 
-def date_at(seconds: float | np.number) -> dt.date:
+def date_at(seconds: float) -> dt.date:
     return EPOCH + dt.timedelta(days=int(seconds // DAY_S))

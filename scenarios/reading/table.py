@@ -170,7 +170,9 @@ def _find_delimiter(records: Sequence[str]) -> str:
     return next(d for d in _DELIMITERS if alike[d] >= 0.7 * most) if most else ","
 
 
-def _join_broken_cells(records: list[str], kept: list[int], delimiter: str, label: str) -> list[int]:
+def _join_broken_cells(
+    records: list[str], kept: list[int], delimiter: str, label: str
+) -> list[int]:
     """Make one record of the lines over which a quoted cell runs, and return those that remain."""
     opens = re.compile(rf'(?:^|{re.escape(delimiter)}) *"(?:[^"]|"")*+$')
     remaining, end = [], -1

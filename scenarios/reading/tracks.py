@@ -89,7 +89,8 @@ def _marks(
     if ordered[0] % DAY_S == ordered[1] - ordered[0] < DAY_S and ordered[-1] % DAY_S == 0:
         notes.append(
             f"{file.label} runs from one step after midnight to midnight, so its times were taken "
-            f"as the ends of intervals. If they are starts, set {options.setting('stamps', 'start')}."
+            "as the ends of intervals. If they are starts, set "
+            f"{options.setting('stamps', 'start')}."
         )
         return "end"
     return "start"

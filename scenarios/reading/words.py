@@ -18,7 +18,9 @@ def _any_of(words: str) -> re.Pattern[str]:
     return re.compile(rf"(?:^|_)(?:{'|'.join(words.replace('*', '[a-z]*').split())})\d*(?:_|$)")
 
 
-TIME = _any_of("time* date* datum* zeit* *zeit *zeitpunkt tijd* fecha hora* heure epoch unix ts utc")
+TIME = _any_of(
+    "time* date* datum* zeit* *zeit *zeitpunkt tijd* fecha hora* heure epoch unix ts utc"
+)
 START = _any_of("start* from begin* von ab debut van desde inicio")
 END = _any_of("end ending endtime enddate ende until to bis fin tot hasta eind*")
 PARTS = {
@@ -40,8 +42,14 @@ NOT_A_READING = _any_of(
 _ROLES = {
     "export": _any_of("export* inject* feed_?in *einspeis* teruglever* return* vertid* surplus"),
     "import": _any_of("import* offtake afname *bezug soutir* purchased from_grid prelev*"),
-    "pv": _any_of("pv solar* produc* produk* generat* *erzeug* yield *ertrag opwek* output"),
-    "load": _any_of("load consum* conso* usage *verbrauch verbruik demand last lastgang forbruk"),
+    "pv": _any_of(
+        "pv solar* produced producti* produccion produktion generat* *erzeug* yield *ertrag opwek* "
+        "output"
+    ),
+    "load": _any_of(
+        "load consumed consumption consumo conso consommation usage *verbrauch verbruik demand "
+        "last lastgang forbruk"
+    ),
 }
 
 
@@ -62,8 +70,12 @@ def role_of(text: str) -> str | None:
 
 def without_role(text: str) -> str:
     """`h1` for `h1_load` and for `PV h1`."""
-    words = re.split(r"([\W_]+)", text)
-    return "".join(word for word in words if not role_of(word)).strip(" _-.")
+    first, last = re.match(r"[^\W_]*", text), re.search(r"[^\W_]*$", text)
+    if last and role_of(last[0]):
+        text = text[: last.start()]
+    elif first and role_of(first[0]):
+        text = text[first.end() :]
+    return text.strip(" _-.")
 
 
 def as_unit(cell: str) -> str | None:

@@ -2,7 +2,16 @@
 
 from typing import Any
 
-from gridpact.scenarios.fields import PER_KWH, Name, PolicyName, ProfilePath, Section, Series, TablePath, key
+from gridpact.scenarios.fields import (
+    PER_KWH,
+    Name,
+    PolicyName,
+    ProfilePath,
+    Section,
+    Series,
+    TablePath,
+    key,
+)
 
 ALONE = "none"
 """The `coalition` of a member that is in none."""
@@ -11,7 +20,9 @@ ALONE = "none"
 class Profiles(Section):
     """The files that describe the members."""
 
-    load: ProfilePath | None = key(None, "Base load: times, then a column a member, or a row for each time and member.", "kW")
+    load: ProfilePath | None = key(
+        None, "Base load: times, then a column a member, or a row for each time and member.", "kW"
+    )
     pv: ProfilePath | None = key(None, "PV output, laid out alike. No column means no PV.", "kW")
     members: TablePath | None = key(None, "A row a member: `name`, and any member key.")
 

@@ -1,0 +1,42 @@
+"""`gridpact check`."""
+
+from gridpact.market.errors import InputError
+from gridpact.runs.commands._options import Assignments, ScenarioName, WorkerCount, overrides_from
+
+_MOST_WARNINGS = 100
+
+
+def command(
+    scenario: ScenarioName, assignments: Assignments = None, workers: WorkerCount = None
+) -> None:
+    """List every problem of a scenario, warn of unlikely data, and estimate the run's time.
+
+    No Python file that the scenario names is run.
+    """
+    from gridpact.market.parallel import available_cores, duration
+    from gridpact.runs.checking import check
+    from gridpact.runs.duration import estimate_seconds
+
+    checked = check(scenario, overrides_from(assignments))
+    for note in checked.notes:
+        print(f"Note: {note}")
+    for warning in checked.warnings[:_MOST_WARNINGS]:
+        print(f"Warning: {warning}")
+    if len(checked.warnings) > _MOST_WARNINGS:
+        print(f"And {len(checked.warnings) - _MOST_WARNINGS:,} more warnings.")
+    if checked.code:
+        print(
+            f"Warning: running this scenario runs the Python code in {', '.join(checked.code)}, "
+            "with your rights. Read it first if it is not yours. This check has run none of it."
+        )
+    if checked.problems or checked.scenario is None:
+        listed = "".join(f"\n- {problem}" for problem in checked.problems)
+        raise InputError(f"{scenario} has {len(checked.problems)} problem(s):{listed}")
+    loaded, timeline = checked.scenario, checked.scenario.timeline
+    seconds = estimate_seconds(loaded, workers or available_cores())
+    own_time = ", plus the time that its own code takes" if checked.code else ""
+    print(
+        f"{loaded.label} has no problems: {len(loaded.member_names):,} member(s), "
+        f"{timeline.days:,} day(s) from {timeline.start} in steps of {timeline.step_minutes} "
+        f"minutes.\nEstimated time of a run: about {duration(seconds)}{own_time}."
+    )
