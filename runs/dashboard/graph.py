@@ -59,7 +59,6 @@ class SharingGraph:
             },
             "lineStyle": {"curveness": 0.15 if self._lines is None else 0},
             "emphasis": {"focus": "adjacency"},
-            "tooltip": {"formatter": "{b}: {c} kW"},
         }
         option = frame([series])
         option["legend"] |= {"data": [{"name": name, "icon": icon} for name, _, icon in _ROLES]}
@@ -82,7 +81,7 @@ class SharingGraph:
             node = {
                 "name": self._day.names[member],
                 "value": [x, y],
-                "tooltip": {"formatter": f"{{b}}: net load {kw:z.3f} kW"},
+                "tooltip": {"formatter": f"{self._day.names[member]}: net load {kw:z.3f} kW"},
                 "category": 2 if abs(kw) < _IDLE_KW else int(kw > 0),
                 "symbolSize": round(span * (0.25 + float(abs(kw) / largest_kw) ** 0.5), 1),
                 "label": {"show": count <= _MOST_NAMED or member == chosen},
@@ -94,18 +93,20 @@ class SharingGraph:
 
     def _arrows(self, interval: int) -> list[Option]:
         flows, full, arrows = self._moved.flows, self._full(interval), []
+        names = self._day.names
         for i in np.flatnonzero(flows.interval == interval):
             sender, receiver = int(flows.sender[i]), int(flows.receiver[i])
             if sender in self._slot and receiver in self._slot:
                 width = round(0.6 + 6 * float(flows.kw[i] / flows.kw.max()) ** 0.7, 1)
-                colour = RED if frozenset((sender, receiver)) in full else GREY
+                colour, opacity = (RED, 1) if frozenset((sender, receiver)) in full else (GREY, 0.5)
                 arrow = {
                     "source": self._slot[sender],
                     "target": self._slot[receiver],
                     "value": round(float(flows.kw[i]), 3),
+                    "tooltip": {"formatter": f"{names[sender]} to {names[receiver]}: {{c}} kW"},
                     "symbol": ["none", "arrow"],
                     "symbolSize": 4 + 2 * width,
-                    "lineStyle": {"width": width, "color": colour, "opacity": 0.5},
+                    "lineStyle": {"width": width, "color": colour, "opacity": opacity},
                 }
                 arrows.append(arrow)
         return arrows

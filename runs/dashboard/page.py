@@ -44,6 +44,7 @@ _STYLE = """
 .gp-bill { grid-template-columns: repeat(4, auto); margin-top: 6px; }
 .gp-bill .gp-tile { padding: 0; border: none !important; }
 .gp-bill .gp-value { font-size: 16px; }
+.theme--light .v-alert__content { color: #1d2329; }
 .gp-command { font-family: monospace; }
 .gp-empty { padding: 60px 0 76px; text-align: center; opacity: 0.7; }
 .solara-echarts { height: 230px; }

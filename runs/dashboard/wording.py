@@ -6,7 +6,6 @@ import numpy as np
 
 from gridpact.agents.settlement import Settled
 from gridpact.runs.dashboard.session import Snapshot
-from gridpact.scenarios.problems import listing
 
 _PHASES = {
     "initial": "Members have replied to the initial tariff.",
@@ -44,7 +43,8 @@ def warning(snapshot: Snapshot) -> str:
     dates = [str(row.date) for row in snapshot.days if not row.converged]
     if not dates:
         return ""
-    return f"The game did not converge on {listing(dates)}. Those figures are not an equilibrium."
+    when = dates[0] if len(dates) == 1 else f"{len(dates)} days, from {dates[0]} to {dates[-1]}"
+    return f"The game did not converge on {when}. Those figures are not an equilibrium."
 
 
 def notes(snapshot: Snapshot) -> list[str]:

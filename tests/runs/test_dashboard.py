@@ -142,6 +142,7 @@ def test_arrows_run_from_surplus_to_shortage(capacity_kw, kw, full):
     assert [node["category"] for node in series(option)["Members"]] == [0, 1, 2]
     (arrow,) = [link for link in option["series"][0]["links"] if "value" in link]
     assert (arrow["source"], arrow["target"], arrow["value"]) == (0, 1, kw)
+    assert arrow["tooltip"]["formatter"].startswith("sun to home")
     assert f"receive {kw:.2f} kW" in drawing.caption(12)
     assert ("are full" in drawing.caption(12)) == full
 
@@ -165,7 +166,7 @@ def test_a_day_that_does_not_converge_says_so():
     swinging = with_operator("return [0.2, 0.3, 0.5 + 0.1 * (view.round % 2)]")
     snapshot = stepped(opened(street(swinging), by_day=True))
     assert "NOT CONVERGED" in wording.state(snapshot)
-    assert "did not converge on 2025-06-02" in wording.warning(snapshot).replace("'", "")
+    assert "did not converge on 2025-06-02" in wording.warning(snapshot)
     assert "cycle of 2 rounds" in wording.notes(snapshot)[0]
     assert series(charts.daily_savings_chart(snapshot))["Saved by sharing"] == [None]
 
