@@ -1,19 +1,32 @@
 """A finished run. It lives in a folder, and its tables are read when first asked for."""
 
+import bisect
+import datetime as dt
+import logging
 import os
+import re
 import shutil
 import tempfile
 import weakref
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import takewhile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, BinaryIO
 
 import pandas as pd
 
 from gridpact.market.errors import InputError
 from gridpact.runs.csv_files import CsvReader, read_csv
-from gridpact.runs.folder import SUMMARY, TABLES, claim, read_summary, result_files, write_files
+from gridpact.runs.folder import (
+    REPORT,
+    SUMMARY,
+    TABLES,
+    claim,
+    read_summary,
+    result_files,
+    write_files,
+)
 from gridpact.scenarios.problems import suggest
 
 if TYPE_CHECKING:
@@ -38,9 +51,10 @@ class Result:
 
     def __reduce__(self) -> tuple[Any, ...]:
         if not self._temporary:
-            return Result, (self._folder,)
+            return Result, (self._folder, False, self._wants_report)
         paths = [path for path in self._folder.rglob("*") if path.is_file()]
-        return _unpack, ({str(p.relative_to(self._folder)): p.read_bytes() for p in paths},)
+        files = {str(path.relative_to(self._folder)): path.read_bytes() for path in paths}
+        return _unpack, (files, self._wants_report)
 
     @property
     def converged(self) -> bool:
@@ -98,18 +112,30 @@ class Result:
             self._tables[name] = read_csv(self._path(f"{name}.csv"), None, self.summary["timezone"])
         return self._tables[name]
 
-    def table_parts(self, name: str, columns: list[str] | None = None) -> Iterator[pd.DataFrame]:
-        """The rows of a table that may not fit in memory, some thousands at a time."""
-        return iter(CsvReader(self._path(f"{name}.csv"), columns, self.summary["timezone"]))
+    def table_parts(
+        self, name: str, columns: list[str] | None = None, *, date: dt.date | None = None
+    ) -> Iterator[pd.DataFrame]:
+        """The rows of a table that may not fit in memory, some thousands at a time.
+
+        With `date`, only that day's rows, which are found without reading the others.
+        """
+        path, zone = self._path(f"{name}.csv"), self.summary["timezone"]
+        if date is None:
+            return iter(CsvReader(path, columns, zone))
+        if name == "members":
+            raise InputError("The table 'members' has no dates. Ask for 'member_days'.")
+        return _parts_of_day(path, date, columns, zone)
 
     def save(self, folder: str | os.PathLike[str], *, overwrite: bool = False) -> Path:
-        """Copy the result to `folder`, and return its path."""
+        """Copy the result to `folder`, and return its path. A run's report is drawn now."""
         target = Path(folder).expanduser()
         self._path(SUMMARY)
         if target.resolve() != self._folder.resolve():
             claim(target, overwrite)
             for path in reversed(result_files(self._folder)):  # the summary, last, marks the end
                 (shutil.copytree if path.is_dir() else shutil.copyfile)(path, target / path.name)
+        if self._wants_report and not (target / REPORT).exists():
+            _add_report(target)
         return target
 
     def _path(self, name: str) -> Path:
@@ -129,7 +155,46 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
     return Result(Path(folder).expanduser())
 
 
-def _unpack(files: dict[str, bytes]) -> Result:
+def _unpack(files: dict[str, bytes], wants_report: bool) -> Result:
     folder = Path(tempfile.mkdtemp(prefix="gridpact-"))
     write_files(folder, files)
-    return Result(folder, temporary=True)
+    return Result(folder, temporary=True, wants_report=wants_report)
+
+
+def _add_report(folder: Path) -> None:
+    """The result is whole by now, and no failure to draw it may look like its loss."""
+    try:
+        from gridpact.runs.report import write_report
+
+        write_report(Result(folder), folder / REPORT)
+    except Exception as error:
+        logging.getLogger("gridpact").warning(
+            f"The result is saved, but its report could not be written: {error!r}. "
+            f"Try again with: gridpact report {folder}"
+        )
+
+
+def _parts_of_day(
+    path: Path, date: dt.date, columns: list[str] | None, zone: str | None
+) -> Iterator[pd.DataFrame]:
+    with tempfile.TemporaryDirectory(prefix="gridpact-") as folder:
+        extract, day = Path(folder, path.name), f"{date:%Y-%m-%d}".encode()
+        with path.open("rb") as file, extract.open("wb") as copy:
+            copy.write(file.readline())
+            _seek_day(file, day, path.stat().st_size)
+            rows = takewhile(lambda row: row.startswith(day), file)
+            copy.writelines(rows)
+        yield from CsvReader(extract, columns, zone)
+
+
+def _seek_day(file: BinaryIO, day: bytes, size: int) -> None:
+    """Go to the first row of `day`. Rows start with their date, and are in order."""
+
+    def next_row_is_due(place: int) -> bool:
+        file.seek(place)
+        file.readline()
+        dates = (row for row in file if re.match(rb"\d{4}-\d\d-\d\d", row))
+        return next(dates, day) >= day
+
+    file.seek(bisect.bisect_left(range(size), True, key=next_row_is_due))
+    file.readline()

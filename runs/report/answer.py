@@ -1,0 +1,135 @@
+"""The findings of a run in plain words, which open its report."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from gridpact.runs import verdicts
+from gridpact.runs.report.member_plots import saving_noise
+from gridpact.runs.report.source import Source
+from gridpact.runs.report.tables import band_prices, change, number
+
+
+def verdict(summary: Mapping[str, Any]) -> str:
+    if summary["stopped"]:
+        return (
+            f"The run stopped early, after {count(summary['days'], 'day')}. Only those count here."
+        )
+    effort = f"{count(summary['rounds'], 'round')} and {count(summary['tariffs_tried'], 'tariff')}"
+    if not summary["converged"]:
+        return f"The run did not converge in {effort}. These figures are not an equilibrium."
+    if summary["operator_policy"] == "fixed":
+        return "The tariff is fixed, so the operator made no search. The members' plans converged."
+    return f"The run converged in {effort}."
+
+
+def findings(source: Source) -> dict[str, list[str]]:
+    """Paragraphs under their headings."""
+    summary = source.summary
+    found = {
+        "Prices": [_prices(source)],
+        "From the tariff": [_tariff(source), _exposure(source)],
+        "From sharing": _sharing(source),
+        "The network": [_congestion(source)],
+        "PV uncertainty": [verdicts.uncertainty(summary)],
+        "Notes": summary["notes"],
+    }
+    kept = {heading: list(filter(None, texts)) for heading, texts in found.items()}
+    return {heading: texts for heading, texts in kept.items() if texts}
+
+
+def count(how_many: int, noun: str) -> str:
+    return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
+
+
+def _money(source: Source, value: float) -> str:
+    return f"{number(value)} {source.summary['currency']}".strip()
+
+
+def _prices(source: Source) -> str:
+    bands = [
+        f"{band} stays at {before}" if before == after else f"{band} goes from {before} to {after}"
+        for band, (before, after) in band_prices(source).items()
+    ]
+    when = f"On {source.date}, in" if len(source.days) > 1 else "In"
+    return f"{when} {source.money} per kWh, {'; '.join(bands)}."
+
+
+def _tariff(source: Source) -> str:
+    before, after = source.summary["baseline"], source.summary["equilibrium"]
+
+    def moves(key: str, up: str, down: str, same: str) -> str:
+        gap = after[key] - before[key]
+        if abs(gap) <= 1e-6 * abs(before[key]):
+            return same
+        size = f"{number(abs(gap))} kWh" if key == "energy_kwh" else _money(source, abs(gap))
+        share = change(before[key], after[key])
+        return f"{up if gap > 0 else down} {size}" + (f" ({share})" if share else "")
+
+    operator = "The operator cannot serve the load at the initial tariff, so its gain is unknown"
+    if before["operator_profit"] is not None:
+        operator = "The operator " + moves("operator_profit", "gains", "loses", "earns the same")
+    cost = moves("coalition_cost", "lose", "gain", "neither gain nor lose")
+    bill = moves("bill", "rises by", "falls by", "is unchanged")
+    energy = moves("energy_kwh", "rises by", "falls by", "is unchanged")
+    return (
+        f"{operator}. The members together {cost}, counting wear and discomfort. "
+        f"Their bill {bill}, and the energy that they consume {energy}."
+    )
+
+
+def _exposure(source: Source) -> str | None:
+    if not source.repriced or len(source.names) == 1:
+        return None
+    effect, noise = source.tariff_effect, saving_noise(source) / len(source.days)
+    worst = ""
+    if effect.max() > noise:
+        worst = f" The largest rise, {_money(source, effect.max())}, falls on "
+        worst += f"{source.names[effect.argmax()]}."
+    return (
+        f"Alone, at base load and with idle batteries, {count((effect > noise).sum(), 'member')} "
+        f"would pay more on {source.date} and {(effect < -noise).sum():,} less.{worst}"
+    )
+
+
+def _sharing(source: Source) -> list[str | None]:
+    summary, saving, error = source.summary, source.members["saving"], source.members["std_error"]
+    if len(saving) == 1:
+        return ["There is one member, so there is nobody to share with."]
+    if (source.days["size_none"] == len(saving)).all():
+        return ["Every member stands alone, so nothing is shared."]
+    noise, total, alone = saving_noise(source), saving.sum(), source.members["cost_alone"].sum()
+    text = "Sharing changes no member's cost."
+    if saving.abs().max() > noise:
+        share = f", {abs(total) / alone:.2%} of their cost alone" if alone > 0 else ""
+        gain, lose = int((saving > noise).sum()), int((saving < -noise).sum())
+        text = (
+            f"Members {'save' if total >= 0 else 'lose'} {_money(source, abs(total))}{share}. "
+            f"Of the {len(saving):,}, {gain:,} {'gains' if gain == 1 else 'gain'} and "
+            f"{f'{lose:,}' if lose else 'none'} {'lose' if lose > 1 else 'loses'}."
+        )
+        for found, verb, sign in ((gain, "gain", 1), (lose, "loss", -1)):
+            if found:
+                k = (sign * saving).argmax()
+                text += f" The largest {verb} is {_money(source, abs(saving[k]))}"
+                text += f", for {source.names[k]}."
+    if error.any():
+        text += f" The shares are estimates, whose standard errors sum to {number(error.sum())}."
+    if fees := summary["allocation"]["fees"]:
+        text += f" Membership fees of {_money(source, fees)} are not taken off these savings."
+    return [
+        text,
+        " ".join(filter(None, [verdicts.rationality(summary), verdicts.stability(summary)])),
+    ]
+
+
+def _congestion(source: Source) -> str | None:
+    if (lines := source.lines).empty:
+        return None
+    lost = f"The edges lose {number(lines['loss_kwh'].sum())} kWh in all."
+    if not (full := int((lines["full_h"] > 0).sum())):
+        return f"No edge is ever full. {lost}"
+    return (
+        f"{full:,} of {count(len(lines), 'edge')} {'is' if full == 1 else 'are'} full at some "
+        f"time. The most congested, between {' and '.join(lines.index[0])}, is full for "
+        f"{lines['full_h'].iloc[0]:,g} h. {lost}"
+    )

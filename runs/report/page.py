@@ -1,0 +1,123 @@
+"""Writing the page, and its plots as files."""
+
+import logging
+import os
+import warnings
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+
+from gridpact.market.errors import InputError
+from gridpact.runs.report import answer, tables
+from gridpact.runs.report.contents import Plot, contents
+from gridpact.runs.report.drawing import NothingToDraw, as_typed, legend, short
+from gridpact.runs.report.embedding import figure_html, house_style, render
+from gridpact.runs.report.source import Day, Source
+from gridpact.runs.result import Result
+
+_UNDATED: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
+_STROKES = {"-": "line", "--": "dashed", ":": "dotted", "None": "dot"}
+_log = logging.getLogger("gridpact")
+
+
+@dataclass
+class _Section:
+    heading: str
+    items: list[Any] = field(default_factory=list)
+    absent: dict[str, None] = field(default_factory=dict)
+
+
+def write_report(result: Result, path: str | os.PathLike[str], *, day: Day = None) -> list[str]:
+    """Write the page to `path`, with `day` in its detailed plots.
+
+    A plot that fails is left out, and the page says so. Return a sentence for each such failure.
+    """
+    source, sections = Source(result, day), []
+    failures: list[str] = []
+    with house_style():
+        for heading, items in contents(source).items():
+            sections.append(section := _Section(heading))
+            for item in items:
+                try:
+                    section.items += (
+                        [_shown(source, item)] if isinstance(item, Plot) else item(source)
+                    )
+                except NothingToDraw as reason:
+                    section.absent[str(reason)] = None
+                except Exception as error:
+                    name = item.name if isinstance(item, Plot) else item.__name__
+                    failures.append(f"The report lacks {name!r}, which failed: {error}")
+                    _log.warning(failures[-1])
+    page = render(
+        "report.html",
+        summary=source.summary,
+        source=source,
+        verdict=answer.verdict(source.summary),
+        findings=answer.findings(source),
+        sections=sections,
+        failures=failures,
+        count=answer.count,
+        number=tables.number,
+    )
+    target = Path(path).expanduser()
+    draft = target.with_name(f".{target.name}.draft")
+    draft.write_bytes(page.encode())
+    draft.replace(target)
+    return failures
+
+
+def export_plots(
+    result: Result, folder: str | os.PathLike[str], format: str = "png", *, day: Day = None
+) -> list[Path]:
+    """Write each plot of the page into `folder` as "png", "svg" or "pdf", and return the paths."""
+    if format not in _UNDATED:
+        raise InputError(f"Plots cannot be exported as {format!r}. Choose png, svg or pdf.")
+    source, target, paths = Source(result, day), Path(folder).expanduser(), []
+    plots = [i for items in contents(source).values() for i in items if isinstance(i, Plot)]
+    target.mkdir(parents=True, exist_ok=True)
+    with house_style(), warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", "Glyph .* missing")
+        for plot in plots:
+            try:
+                figure, ax = _drawn(source, plot)
+            except NothingToDraw:
+                continue
+            if box := ax.get_legend():  # beside the plot, where it hides nothing
+                labels = [short(text.get_text(), 8) for text in box.get_texts()]
+                legend(ax, zip(labels, box.legend_handles, strict=True), beside=True)
+                figure.set_figwidth(figure.get_figwidth() + 1.6)
+            as_typed(figure)
+            paths.append(target / f"{plot.name}.{format}")
+            figure.savefig(paths[-1], dpi=200, metadata=_UNDATED[format])
+    if format != "svg" and any("Glyph" in str(each.message) for each in caught):
+        _log.warning("No installed font has all the names' letters. Install one, or export SVG.")
+    return paths
+
+
+def _drawn(source: Source, plot: Plot) -> tuple[Figure, Axes]:
+    figure = Figure(layout="constrained", dpi=72)
+    plot.draw(source, ax := figure.add_subplot())
+    return figure, ax
+
+
+def _shown(source: Source, plot: Plot) -> dict[str, Any]:
+    """The legend moves out of the picture into the page, where long names can wrap."""
+    figure, ax = _drawn(source, plot)
+    keys = []
+    if box := ax.get_legend():
+        pairs = zip(box.get_texts(), box.legend_handles, strict=True)
+        keys = [(text.get_text(), *_swatch(handle)) for text, handle in pairs]
+        box.remove()
+    svg = figure_html(figure, plot.title)
+    return {"title": plot.title, "paper": plot.paper, "svg": svg, "legend": keys, "wide": False}
+
+
+def _swatch(handle: Any) -> tuple[str, str]:
+    if isinstance(handle, Line2D):
+        return _STROKES[str(handle.get_linestyle())], to_hex(handle.get_color())
+    return "area", to_hex(handle.get_facecolor())

@@ -1,0 +1,182 @@
+"""The report's tables, as text that is ready to print."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from gridpact.runs.report.source import Source
+
+_MOST_ROWS = 30
+_MOST_COALITIONS = 4
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    head: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    paper: str = ""
+    remark: str = ""
+    foot: Sequence[str] = ()
+    wide: bool = False
+
+
+def number(value: float | None) -> str:
+    """Two decimals, or more where they would hide a small amount."""
+    if value is None or np.isnan(value):
+        return "–"
+    digits = 1 - int(np.floor(np.log10(abs(value)))) if 1e-5 <= abs(value) < 0.1 else 2
+    return f"{value:z,.{digits}f}"
+
+
+def change(before: float | None, after: float | None) -> str:
+    """Empty where a ratio has no meaning."""
+    if before is None or after is None or not before > 1e-9 or np.isnan(after):
+        return ""
+    return f"{after / before - 1:+z.2%}".replace("+0.00%", "0.00%")
+
+
+def band_prices(source: Source) -> dict[str, tuple[str, str]]:
+    """Each band's price before and after. Priced by the interval, it has a range."""
+    found = {}
+    for band, before in source.summary["baseline"]["prices"].items():
+        if len(own := source.dispatch["price"][source.dispatch["band"] == band]):
+            low, high = f"{own.min():.4f}", f"{own.max():.4f}"
+            found[band] = (f"{before:.4f}", low if low == high else f"between {low} and {high}")
+    return found
+
+
+def prices(source: Source) -> Iterator[Table]:
+    band, clock = source.dispatch["band"], [*source.dispatch["time"].dt.strftime("%H:%M"), "24:00"]
+    starts = np.flatnonzero(band != band.shift()).tolist()
+    hours: dict[str, list[str]] = {}
+    for start, end in zip(starts, [*starts[1:], len(band)], strict=True):
+        hours.setdefault(band[start], []).append(f"{clock[start]}–{clock[end]}")
+    rows = [
+        [f"{name} ({', '.join(hours[name])})", before, after.replace(" and ", "–").split()[-1]]
+        for name, (before, after) in band_prices(source).items()
+    ]
+    title = f"Prices on {source.date} ({source.money}/kWh)"
+    yield Table(title, ["Band", "Initial", "New"], rows, "Table 6")
+
+
+def game(source: Source) -> Iterator[Table]:
+    rows = _compared(source, "baseline", {"operator_profit": f"Operator's profit ({source.money})"})
+    costs = [_generation_cost(source, table) for table in ("dispatch_baseline", "dispatch")]
+    if not np.isnan(costs).all():
+        shown = ["–" if np.isnan(cost) else f"{cost:.4f}" for cost in costs]
+        rows.append([f"Generators' mean cost ({source.money}/kWh)", *shown, change(*costs)])
+    head = ["", "Initial tariff", "New tariff", "Change"]
+    remark = "Cost is the bill plus wear, discomfort and PV costs, less any PV subsidy."
+    yield Table("Without and with the game", head, rows, "Table 5", remark)
+
+
+def cooperation(source: Source) -> Iterator[Table]:
+    rows = _compared(source, "alone", {"disorder_kwh": "Charged while others discharge (kWh)"})
+    head, remark = ["", "Alone", "Sharing", "Change"], "Both are at the new tariff."
+    yield Table("Without and with sharing", head, rows, "Table 8", remark)
+
+
+def members(source: Source) -> Iterator[Table]:
+    """A row for each member, or for many members their spread and their groups."""
+    table = source.members
+    columns = {"cost_alone": "Cost alone", "cost_allocated": "Cost shared", "saving": "Saving"}
+    if table["std_error"].any():
+        columns["std_error"] = "Standard error"
+    columns |= {"payment": "Bill paid"} | ({"fee": "Fees"} if table["fee"].any() else {})
+    columns["energy_kwh"] = "Energy (kWh)"
+    head, values = [*columns.values(), "Saving (%)"], table[list(columns)]
+
+    def row(label: str, own: pd.Series) -> list[str]:
+        alone = own["cost_alone"]
+        share = f"{own['saving'] / alone:z.2%}" if alone > 1e-9 else "–"
+        return [label, *map(number, own), share]
+
+    total = values.sum()
+    if "std_error" in total:
+        total["std_error"] = np.nan
+    foot, unit = row(f"All {len(table):,}", total), f"({source.money})"
+    if len(table) <= _MOST_ROWS:
+        rows = [row(source.names[k], own) for k, own in values.iterrows()]
+        yield Table(f"Each member {unit}", ["Member", *head], rows, "Table 9", "", foot, True)
+        return
+    order = table["saving"].sort_values(kind="stable").index
+    ranks = {"least": 0, "10th percentile": 0.1, "median": 0.5, "90th percentile": 0.9, "most": 1}
+    picked = {rank: order[round(q * (len(order) - 1))] for rank, q in ranks.items()}
+    rows = [row(f"{source.names[k]} ({rank})", values.loc[k]) for rank, k in picked.items()]
+    title, remark = f"Members, ranked by saving {unit}", "members.csv lists every member."
+    yield Table(title, ["Member", *head], rows, "Table 9", remark, foot, True)
+    last = " on the last day" if len(source.days) > 1 else ""
+    groupings = {"kind": table["kind"], "equipment": source.equipment}
+    groupings |= {f"{name}{last}": table[name] for name in ("policy", "coalition")}
+    for name, groups in groupings.items():
+        if 1 < len(sizes := groups.value_counts()) <= _MOST_ROWS:
+            means = values.groupby(groups).mean()
+            rows = [row(f"{group} ({size:,})", means.loc[group]) for group, size in sizes.items()]
+            title = f"The mean member, by {name} {unit}"
+            yield Table(title, ["Group (members)", *head], rows, wide=True)
+
+
+def coalition_forms(source: Source) -> Iterator[Table]:
+    """The paper's forms: members join one by one, then each in turn stays out."""
+    if not source.result.has_table("coalitions"):
+        return
+    kept = []
+    for part in source.result.table_parts("coalitions", date=source.date):
+        mask = part["mask"].to_numpy(np.int64)
+        gaps = np.frexp(mask)[1] - part["size"].to_numpy(np.int64)
+        kept.append(part[(gaps <= 1) | (part["size"] == 1)])
+    for name, table in list(pd.concat(kept).groupby("coalition", sort=False))[:_MOST_COALITIONS]:
+        cost, singles = table.set_index("mask")["cost"], table[table["size"] == 1]
+        names, alone = list(singles["members"]), singles["cost"].to_numpy()
+        everyone = 2 ** len(names) - 1
+        forms = {1: "Each alone"}
+        forms |= {2**k - 1: " + ".join(names[:k]) for k in range(2, min(len(names) - 1, 5))}
+        for k in reversed(range(len(names) if len(names) > 2 else 0)):
+            forms[everyone - 2**k] = f"All but {names[k]}"
+        rows = []
+        for mask, label in (forms | {everyone: "All together"}).items():
+            total = cost[mask] + sum(own for k, own in enumerate(alone) if not mask >> k & 1)
+            rows.append([label, number(total), number(alone.sum() - total)])
+        title = f"Ways to form coalition {name} on {source.date} ({source.money})"
+        remark = "Members outside the group stand alone. These are the costs as planned."
+        yield Table(title, ["Who shares", "Total cost", "Saving"], rows, "Table 7", remark)
+
+
+def lines(source: Source) -> Iterator[Table]:
+    if source.lines.empty:
+        return
+    head = ["Edge", "Capacity (kW)", "Peak (kW)", "Peak loading (%)", "Full (h)"]
+    head += ["Carried (kWh)", "Lost (kWh)"]
+    shown = source.lines.head(_MOST_ROWS).assign(loading=lambda table: 100 * table["loading"])
+    shown = shown[["capacity_kw", "peak_kw", "loading", "full_h", "kwh", "loss_kwh"]]
+    rows = [[" – ".join(ends), *map(number, values)] for ends, values in shown.iterrows()]
+    more = len(source.lines) - len(shown)
+    remark = f"lines.csv holds {more:,} more edges." if more else ""
+    yield Table("Edges, the most congested first", head, rows, remark=remark, wide=True)
+
+
+def _compared(source: Source, block: str, own: dict[str, str]) -> list[list[str]]:
+    labels = {
+        "bill": f"Members' bill ({source.money})",
+        "coalition_cost": f"Members' cost ({source.money})",
+        "energy_kwh": "Energy consumed (kWh)",
+        "peak_kw": "Peak net load (kW)",
+        "peak_valley_kw": "Peak minus valley (kW)",
+        "load_std_kw": "Standard deviation of net load (kW)",
+    }
+    before, after = source.summary[block], source.summary["equilibrium"]
+    return [
+        [label, number(before[key]), number(after[key]), change(before[key], after[key])]
+        for key, label in (labels | own).items()
+    ]
+
+
+def _generation_cost(source: Source, table: str) -> float:
+    cost = output = 0.0
+    for part in source.result.table_parts(table, ["generation_kw", "generation_cost"]):
+        cost += (part["generation_kw"] * part["generation_cost"]).sum()
+        output += part["generation_kw"].sum()
+    return cost / output if output > 1e-6 else np.nan
