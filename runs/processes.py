@@ -4,6 +4,7 @@ The standard pools do not serve here. They lose every job under way when one wor
 daemonic process of a Dask worker may not start them.
 """
 
+import gc
 import os
 import pickle
 import queue
@@ -190,6 +191,14 @@ def serve(answers: IO[bytes], scratch: str) -> None:
             answer = pickle.dumps((GridpactError(f"Its worker met {describe(error)}."), None))
         with suppress(BrokenPipeError):
             _send(answers, answer)
+        _collect_garbage()
+
+
+def _collect_garbage() -> None:
+    """A model and its agents refer to each other, and Python lets hundreds of them pile up."""
+    gc.collect()
+    if not gc.get_freeze_count():
+        gc.freeze()  # what the first job imported need not be searched again
 
 
 def _listen(pipe: IO[bytes], requests: "queue.SimpleQueue[Any]", scratch: str) -> None:
