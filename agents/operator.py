@@ -25,6 +25,8 @@ _MOST_CHECKS = 4
 _LONGEST_CYCLE = 50
 _LAPS = 3
 _STILL_ROUNDS = 25
+_SLOPES_AT_ONCE = 1_000_000
+"""Each reply carries T² slopes, so a round with a short step is offered in parts."""
 
 
 @dataclass(frozen=True)
@@ -72,10 +74,14 @@ class Operator(mesa.Agent):
 
     def step(self) -> None:
         """Offer this round's tariffs, score the replies, and choose the next round's."""
-        responses = self._ask(self._offer)
-        if self._phase == "initial":
-            self.leader = Leader(self.terms, responses[0])
-        scores = [self.leader.score(*pair) for pair in zip(self._offer, responses, strict=True)]
+        scores = []
+        at_once = max(_SLOPES_AT_ONCE // len(self.terms.feed_in) ** 2, 2)
+        for start in range(0, len(self._offer), at_once):
+            offer = self._offer[start : start + at_once]
+            responses = self._ask(offer)
+            if self._phase == "initial":
+                self.leader = Leader(self.terms, responses[0])
+            scores += [self.leader.score(*pair) for pair in zip(offer, responses, strict=True)]
         if self._phase != "initial":
             self._best = best_of(scores if self._best is None else [self._best, *scores])
         leading = self._best if self.searched and self._best else scores[-1]

@@ -58,9 +58,11 @@ class Coalitions:
 
     def distinct(self) -> tuple[Ints, Ints]:
         """The first of each set of equal coalitions, and for every coalition which set it is in."""
-        sets: dict[bytes, int] = {}
-        twin = np.array([sets.setdefault(chosen.tobytes(), len(sets)) for chosen in self], np.int64)
-        return np.unique(twin, return_index=True)[1], twin
+        # Two sums of random 64-bit marks are equal by chance less often than memory fails.
+        marks = np.random.default_rng(0).integers(2**63, size=self.positions.max(initial=0) + 1)
+        running = np.append(0, np.cumsum(marks[self.positions]))
+        _, first, twin = np.unique(np.diff(running[self.offsets]), True, True)
+        return first, twin
 
     @staticmethod
     def from_table(inside: NDArray[np.bool_]) -> "Coalitions":

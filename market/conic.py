@@ -18,14 +18,13 @@ from gridpact.market.network import Lines
 from gridpact.market.schedule import Decisions, Sharing, Tariff
 
 _ATTEMPTS: tuple[tuple[str, dict[str, Any]], ...] = (
-    ("ECOS", {"abstol": 1e-9, "reltol": 1e-9, "feastol": 1e-9, "max_iters": 200}),
+    ("ECOS", {"abstol": 1e-7, "reltol": 1e-8, "feastol": 1e-7, "max_iters": 200}),
     ("CLARABEL", {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9}),
-    ("ECOS", {"max_iters": 400}),
     ("CLARABEL", {"max_step_fraction": 0.8, "max_iter": 400}),
     ("CLARABEL", {"max_step_fraction": 0.6, "tol_gap_abs": 1e-7, "tol_feas": 1e-7}),
 )
-_NEARLY_LINEAR = 1e-3
-"""Where the logarithm's argument moves less than this, its series replaces the cone."""
+_NODES = ((1e-3, 1), (0.02, 2), (0.15, 3), (0.3, 4), (0.5, 6))
+"""Up to each spread of the logarithm's argument, this many nodes give it to about 1e-9."""
 
 
 class MemberModel:
@@ -85,18 +84,30 @@ class MemberModel:
         share, extra = self._shares(room, 0.0)
         if share is not None:
             cells = demand[room > 0]
-            weight = cells["weight"]
-            # Up to a constant, discomfort is −weight·ln(1 + stretch·share).
-            stretch = room[room > 0] / (cells["offset_kw"] + cells["low_kw"])
-            series = (stretch < _NEARLY_LINEAR) | (weight == 0)
-            if series.any():
-                w, x = weight[series], stretch[series]
-                self._add_cost(share[series], -w * x, 0.5 * w * x**2)
-            if not series.all():
-                w, x = weight[~series] / (self.unit_price * self.unit_kw), stretch[~series]
-                middle = 1 + 0.5 * x
-                self.own_cost -= w @ cp.log(cp.multiply(x / middle, share[~series]) + 1 / middle)
+            # Up to a constant, discomfort is −weight·ln(1 + spread·v), with v from −1 to 1.
+            spread = room[room > 0] / (2 * cells["offset_kw"] + cells["low_kw"] + cells["high_kw"])
+            weight = cells["weight"] / (self.unit_price * self.unit_kw)
+            flat, v = spread <= _NODES[-1][0], 2 * share - 1
+            if flat.any():
+                self._add_flat_logarithm(weight[flat], spread[flat], v[flat])
+            if not flat.all():
+                self.own_cost -= weight[~flat] @ cp.log(1 + cp.multiply(spread[~flat], v[~flat]))
         return demand["low_kw"] / self.unit_kw + extra
+
+    def _add_flat_logarithm(self, weight: Floats, spread: Floats, v: Any) -> None:
+        """Exponential cones fail where the logarithm is nearly straight, as at a dead meter.
+
+        −ln(1 + u) = −u + ∫₀¹ t·u²/(1 + t·u) dt, and Gauss's rule makes that second-order cones.
+        """
+        self.own_cost -= (weight * spread) @ v
+        rules = [np.array(np.polynomial.legendre.leggauss(count)) for _, count in _NODES]
+        chosen = [rules[i] for i in np.searchsorted([limit for limit, _ in _NODES], spread)]
+        cell = np.repeat(np.arange(len(spread)), [rule.shape[1] for rule in chosen])
+        node, width = np.hstack(chosen)
+        t, ratio, v = (node + 1) / 2, cp.Variable(len(cell)), v[cell]
+        below = 1 + cp.multiply(t * spread[cell], v)
+        self.constraints.append(cp.SOC(ratio + below, cp.vstack([2 * v, ratio - below])))
+        self.own_cost += (width / 2 * t * (weight * spread**2)[cell]) @ ratio
 
     def _add_shift(self) -> Any:
         limit = self.members.demand["shift_limit_kw"]

@@ -12,6 +12,8 @@ from gridpact.market.arrays import Floats, Ints
 from gridpact.market.coalitions import Coalitions
 from gridpact.market.jit import kernel
 
+_OUTSIDE, _UNMET = -2, -1
+
 
 class Neighbours(NamedTuple):
     """Member k's neighbours are `other[start[k]:start[k + 1]]`."""
@@ -19,6 +21,15 @@ class Neighbours(NamedTuple):
     start: Ints
     other: Ints
     limited: NDArray[np.bool_]
+
+
+class _Found(NamedTuple):
+    positions: Ints
+    offsets: Ints
+    owner: Ints
+    limited: NDArray[np.bool_]
+    part: Ints  # of each member, in the coalition at hand
+    queue: Ints
 
 
 @dataclass(frozen=True)
@@ -79,16 +90,19 @@ class Lines:
         return np.asarray(forward @ np.maximum(line_kw, 0) + backward @ np.maximum(-line_kw, 0))
 
     def split(self, coalitions: Coalitions) -> Pieces:
-        """Break each coalition into the groups that its own lines connect."""
+        """Break each coalition into the groups that its own lines connect, in the same order."""
         room = len(coalitions.positions)
-        positions, offsets = np.zeros(room, np.int64), np.zeros(room + 1, np.int64)
-        owner, limited = np.zeros(room, np.int64), np.zeros(room, np.bool_)
-        waiting = np.zeros(self.size, np.int64)
-        found = (positions, offsets, owner, limited)
-        count = _split(self.neighbours, coalitions.positions, coalitions.offsets, waiting, *found)
-        part = np.repeat(np.arange(count), np.diff(offsets[: count + 1]))
-        parts = Coalitions(positions[np.lexsort((positions, part))], offsets[: count + 1])
-        return Pieces(parts, owner[:count], limited[:count])
+        found = _Found(
+            np.zeros(room, np.int64),
+            np.zeros(room + 1, np.int64),
+            np.zeros(room, np.int64),
+            np.zeros(room, np.bool_),
+            np.full(self.size, _OUTSIDE),
+            np.zeros(self.size, np.int64),
+        )
+        count = _split(self.neighbours, coalitions.positions, coalitions.offsets, found)
+        parts = Coalitions(found.positions, found.offsets[: count + 1])
+        return Pieces(parts, found.owner[:count], found.limited[:count])
 
     def masks(self) -> Ints:
         """Each member's neighbours, as a bit mask."""
@@ -107,35 +121,40 @@ class Lines:
 
 
 @kernel
-def _split(
-    neighbours: Neighbours,
-    members: Ints,
-    bounds: Ints,
-    state: Ints,
-    positions: Ints,
-    offsets: Ints,
-    owner: Ints,
-    limited: NDArray[np.bool_],
-) -> int:
-    """Search breadth first. `state` is 2i + 1 for a member of coalition i, and 2i + 2 once met."""
-    count = filled = 0
+def _split(neighbours: Neighbours, members: Ints, bounds: Ints, found: _Found) -> int:
+    """Fill in `found`, and return the number of parts."""
+    part, count = found.part, 0
     for i in range(len(bounds) - 1):
-        chosen = members[bounds[i] : bounds[i + 1]]
+        chosen, first = members[bounds[i] : bounds[i + 1]], count
         for k in chosen:
-            state[k] = 2 * i + 1
-        for first in chosen:
-            if state[first] != 2 * i + 1:
-                continue
-            positions[filled], state[first] = first, 2 * i + 2
-            visit, filled = filled, filled + 1
-            while visit < filled:
-                k, visit = positions[visit], visit + 1
-                for j in range(neighbours.start[k], neighbours.start[k + 1]):
-                    other = neighbours.other[j]
-                    if state[other] == 2 * i + 1:
-                        positions[filled], state[other] = other, 2 * i + 2
-                        filled += 1
-                    limited[count] |= state[other] == 2 * i + 2 and neighbours.limited[j]
-            owner[count], offsets[count + 1] = i, filled
-            count += 1
+            part[k] = _UNMET
+        for k in chosen:
+            if part[k] == _UNMET:
+                found.offsets[count + 1] = found.offsets[count] + _flood(
+                    neighbours, k, count, found
+                )
+                found.owner[count] = i
+                count += 1
+        for number in range(first, count):
+            found.queue[number - first] = found.offsets[number]
+        for k in chosen:
+            found.positions[found.queue[part[k] - first]] = k
+            found.queue[part[k] - first] += 1
+            part[k] = _OUTSIDE
     return count
+
+
+@kernel
+def _flood(neighbours: Neighbours, start: int, number: int, found: _Found) -> int:
+    """Mark all that `start` reaches as part `number`, and return how many they are."""
+    part, queue = found.part, found.queue
+    queue[0], part[start], visit, size = start, number, 0, 1
+    while visit < size:
+        k, visit = queue[visit], visit + 1
+        for j in range(neighbours.start[k], neighbours.start[k + 1]):
+            other = neighbours.other[j]
+            if part[other] == _UNMET:
+                queue[size], part[other] = other, number
+                size += 1
+            found.limited[number] |= part[other] == number and neighbours.limited[j]
+    return size

@@ -48,9 +48,13 @@ def estimate_seconds(scenario: Scenario, workers: int) -> float:
         * math.ceil(settings.time.days / settings.operator.reprice_days)
     )
 
-    half = Coalitions.from_lists([np.arange(max(len(timed) // 2, 1))])
-    member_s = _seconds(lambda: follower.costs(timed, tariff, half)) / len(half.positions)
-    member_s = each / count / 2 if follower.compiled else member_s
+    sample = Coalitions.from_table(
+        np.random.default_rng(0).random((50 if follower.compiled else 1, min(len(timed), 20))) < 0.7
+    )
+    follower.costs(timed, tariff, Coalitions.singletons(1))
+    member_s = _seconds(lambda: follower.costs(timed, tariff, sample)) / max(
+        len(sample.positions), 1
+    )
     sizes = Counter(name for name in scenario.roster.coalitions if name != ALONE).values()
     split = sum(_split_work(scenario, follower, size) for size in sizes) * member_s / workers
     daily = _DAY_S + 3 * each + split + _ROW_S * day.members.demand.size
@@ -64,7 +68,7 @@ def _split_work(scenario: Scenario, follower: Follower, size: int) -> float:
         sparse = lines is not None and len(lines) <= lines.size
         return (min(size**2, 2**size) if sparse else 2**size) * size / 2
     if split.rule != "shapley":
-        return 50 * size
+        return 20 * size if split.stability else 0
     if follower.by_price:
         return _ESTIMATE_SOLVES * max(size, 400)
     return (split.budget or (200_000 if follower.compiled else 5_000)) * size / 2

@@ -65,3 +65,13 @@ def test_the_best_profit_is_reached(shared, case, guarantee, policy, seed):
     if kept := {"bill": "bill", "welfare": "coalition_cost"}.get(guarantee):
         assert after[kept] <= before[kept] + 1e-7 * scale
     assert_energy_balances(result)
+
+
+def test_the_conic_path_copes_with_a_dead_meter_on_a_lossy_line(shared):
+    edges = [[f"home_0{k}", f"home_0{k + 1}"] for k in range(1, 5)]
+    network = {"edges": edges, "capacity_kw": 2, "loss": 0.02}
+    result, expected, _ = play(
+        shared, "seventeen-homes", FIXED | QUICK_SPLIT | {"network": network}
+    )
+    cost = result.summary["baseline"]["coalition_cost"]
+    assert expected["baseline"]["coalition_cost"] < cost < sum(expected["cost_alone"].values())
