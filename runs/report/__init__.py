@@ -21,6 +21,7 @@ plot_inequality = public(day_plots.inequality)
 plot_metric = public(day_plots.metric)
 plot_sharing_graph = public(graph_plots.sharing_graph)
 plot_line_loading = public(graph_plots.line_loading)
+plot_congestion = public(graph_plots.congestion)
 plot_internal_prices = public(graph_plots.internal_prices)
 plot_load = public(member_plots.load)
 plot_pv = public(member_plots.pv)
@@ -43,6 +44,7 @@ __all__ = [
     "plot_batteries",
     "plot_batteries_alone",
     "plot_coalition_sizes",
+    "plot_congestion",
     "plot_convergence",
     "plot_daily_energy",
     "plot_daily_money",

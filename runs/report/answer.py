@@ -50,8 +50,9 @@ def _prices(source: Source) -> str:
         f"{band} stays at {before}" if before == after else f"{band} goes from {before} to {after}"
         for band, (before, after) in band_prices(source).items()
     ]
-    when = f"On {source.date}, in" if len(source.days) > 1 else "In"
-    return f"{when} {source.money} per kWh, {'; '.join(bands)}."
+    when = f" on {source.date}" if len(source.days) > 1 else ""
+    unit = f", in {currency}" if (currency := source.summary["currency"]) else ""
+    return f"Per kWh{when}{unit}: {'; '.join(bands)}."
 
 
 def _tariff(source: Source) -> str:
@@ -62,9 +63,11 @@ def _tariff(source: Source) -> str:
         if abs(gap) <= 1e-6 * abs(before[key]):
             return same
         size = f"{number(abs(gap))} kWh" if key == "energy_kwh" else _money(source, abs(gap))
-        share = change(before[key], after[key])
+        share = change(before[key], after[key]).lstrip("+-")
         return f"{up if gap > 0 else down} {size}" + (f" ({share})" if share else "")
 
+    if (source.days["bill"] == source.days["baseline_bill"]).all() and not source.repriced:
+        return "The tariff does not change, so nobody gains or loses by it."
     operator = "The operator cannot serve the load at the initial tariff, so its gain is unknown"
     if before["operator_profit"] is not None:
         operator = "The operator " + moves("operator_profit", "gains", "loses", "earns the same")
@@ -85,10 +88,17 @@ def _exposure(source: Source) -> str | None:
     if effect.max() > noise:
         worst = f" The largest rise, {_money(source, effect.max())}, falls on "
         worst += f"{source.names[effect.argmax()]}."
+    more, less = int((effect > noise).sum()), int((effect < -noise).sum())
     return (
-        f"Alone, at base load and with idle batteries, {count((effect > noise).sum(), 'member')} "
-        f"would pay more on {source.date} and {(effect < -noise).sum():,} less.{worst}"
+        f"If each kept its base load, alone and with its battery idle, {_some(source, more)} "
+        f"would pay more on {source.date} and {_some(source, less)} less.{worst}"
     )
+
+
+def _some(source: Source, members: int) -> str:
+    if members == len(source.names):
+        return f"all {members:,} members"
+    return count(members, "member") if members else "nobody"
 
 
 def _sharing(source: Source) -> list[str | None]:
@@ -104,8 +114,7 @@ def _sharing(source: Source) -> list[str | None]:
         gain, lose = int((saving > noise).sum()), int((saving < -noise).sum())
         text = (
             f"Members {'save' if total >= 0 else 'lose'} {_money(source, abs(total))}{share}. "
-            f"Of the {len(saving):,}, {gain:,} {'gains' if gain == 1 else 'gain'} and "
-            f"{f'{lose:,}' if lose else 'none'} {'lose' if lose > 1 else 'loses'}."
+            f"It helps {_some(source, gain)} and harms {_some(source, lose)}."
         )
         for found, verb, sign in ((gain, "gain", 1), (lose, "loss", -1)):
             if found:
@@ -114,6 +123,8 @@ def _sharing(source: Source) -> list[str | None]:
                 text += f", for {source.names[k]}."
     if error.any():
         text += f" The shares are estimates, whose standard errors sum to {number(error.sum())}."
+        if unsure := int(((saving.abs() <= 2 * error) & (error > 0)).sum()):
+            text += f" For {_some(source, unsure)} the saving is within two such errors of zero."
     if fees := summary["allocation"]["fees"]:
         text += f" Membership fees of {_money(source, fees)} are not taken off these savings."
     return [
@@ -125,9 +136,12 @@ def _sharing(source: Source) -> list[str | None]:
 def _congestion(source: Source) -> str | None:
     if (lines := source.lines).empty:
         return None
-    lost = f"The edges lose {number(lines['loss_kwh'].sum())} kWh in all."
+    kwh = lines["loss_kwh"].sum()
+    lost = f"The edges lose {number(kwh)} kWh in all." if kwh else "No power is lost."
+    if closed := int((lines["capacity_kw"] == 0).sum()):
+        lost += f" No capacity at all is given to {count(closed, 'edge')}."
     if not (full := int((lines["full_h"] > 0).sum())):
-        return f"No edge is ever full. {lost}"
+        return f"No edge in use is ever full. {lost}"
     return (
         f"{full:,} of {count(len(lines), 'edge')} {'is' if full == 1 else 'are'} full at some "
         f"time. The most congested, between {' and '.join(lines.index[0])}, is full for "

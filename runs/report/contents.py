@@ -42,6 +42,7 @@ def contents(source: Source) -> dict[str, list[Item]]:
         "The network": [
             tables.lines,
             _plot(graph_plots.line_loading),
+            _plot(graph_plots.congestion),
             _plot(graph_plots.internal_prices),
         ],
         "Supply and storage": [

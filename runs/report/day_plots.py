@@ -50,7 +50,7 @@ def peak_hour(source: Source, ax: Axes) -> None:
 
 
 def synchrony(source: Source, ax: Axes) -> None:
-    """How far batteries charge at the same time. At 1, all peak at once."""
+    """Battery synchrony: at 1, all charge hardest at the same time."""
     _cases(source, ax, "battery_synchrony", "Battery synchrony (0 to 1)")
     ax.set_ylim(0, 1.05)
 
@@ -69,13 +69,14 @@ def policy_shares(source: Source, ax: Axes) -> None:
 
 
 def self_sufficiency(source: Source, ax: Axes) -> None:
-    """The part of consumption that is not bought from the operator."""
+    """Self-sufficiency: the part of consumption that is not bought from the operator."""
     _cases(source, ax, "self_sufficiency", "Self-sufficiency (%)", scale=100)
 
 
 def inequality(source: Source, ax: Axes) -> None:
     """How unequal savings are: 0 if all save the same, and near 1 if one saves it all."""
     _lines(source, ax, source.days[["saving_gini"]], "Gini coefficient of savings")
+    ax.set_ylim(-0.03, 1.05 * max(1, source.days["saving_gini"].max()))
 
 
 def metric(source: Source, ax: Axes, name: str | None = None) -> None:

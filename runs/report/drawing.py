@@ -84,7 +84,10 @@ def legend(
 
 def short(name: str, lines: int = 2) -> str:
     """A name that fits beside an axis. Legends and tables have it in full."""
-    return textwrap.fill(name, 20, max_lines=lines, placeholder="…") if len(name) > 20 else name
+    wrapped = textwrap.wrap(name, 20) if len(name) > 20 else [name]
+    if len(wrapped) > lines:  # similar names usually differ at the end
+        wrapped[lines - 1 :] = [f"{wrapped[lines - 1][:10]}…{name[-9:]}"]
+    return "\n".join(wrapped)
 
 
 def clock_axis(source: Source, ax: Axes, label: str) -> None:

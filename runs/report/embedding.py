@@ -3,6 +3,7 @@
 import hashlib
 import io
 import re
+import threading
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -35,13 +36,14 @@ _STYLE = {
     "svg.hashsalt": "gridpact",
     "pdf.fonttype": 42,
 }
+_ONE_AT_A_TIME = threading.RLock()  # matplotlib's settings belong to the whole process
 _NO_METADATA = dict.fromkeys(("Creator", "Date", "Format", "Type"))
 
 
 @contextmanager
 def house_style() -> Iterator[None]:
     """Make and embed figures inside this. The user's own settings are back afterwards."""
-    with matplotlib.style.context(["default", _STYLE]):
+    with _ONE_AT_A_TIME, matplotlib.style.context(["default", _STYLE]):
         yield
 
 

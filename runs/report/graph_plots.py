@@ -4,9 +4,11 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.patches import FancyArrowPatch
+from matplotlib.ticker import MaxNLocator
 
 from gridpact.runs.report.drawing import (
     ACCENT,
+    ALARM,
     GREY,
     NothingToDraw,
     band,
@@ -21,7 +23,7 @@ _MOST_EDGES = 12
 
 
 def sharing_graph(source: Source, ax: Axes) -> None:
-    """Who supplied whom on the day. Wider arrows carry more energy."""
+    """The sharing graph: who supplied whom."""
     kwh, group = pd.Series(dtype=float), source.group.set_axis(source.names)
     flows = source.rows("flows", ["from", "to", "kw"])
     if len(flows):
@@ -61,7 +63,8 @@ def sharing_graph(source: Source, ax: Axes) -> None:
         )
     ax.set(xlim=(-2.9, 2.9), ylim=(-1.5, 1.55), xticks=[], yticks=[], frame_on=False)
     widest = f"; widest arrow {most:,.2f} kWh" if between else ""
-    ax.set_xlabel(f"{kwh.sum():,.2f} kWh on {source.date}{widest}")
+    pairing = "\nOther pairings would cost the same" if source.lines.empty else ""
+    ax.set_xlabel(f"{kwh.sum():,.2f} kWh carried on {source.date}{widest}{pairing}", size="small")
 
 
 def line_loading(source: Source, ax: Axes) -> None:
@@ -84,6 +87,26 @@ def line_loading(source: Source, ax: Axes) -> None:
     ax.yaxis.grid(False)
     clock_axis(source, ax, "")
     ax.tick_params(labelsize="x-small")
+
+
+def congestion(source: Source, ax: Axes) -> None:
+    """Every limited edge's loading over the whole run, the most congested first."""
+    if source.lines.empty or source.lines["loading"].isna().all():
+        raise NothingToDraw("No edge in use has a limit.")
+    lines, hours = source.lines.dropna(subset="loading"), source.days["hours"].sum()
+    ends = np.arange(len(lines) + 1) + 0.5
+    layers = {
+        "peak loading": (lines["loading"], "#d3d9df"),
+        "mean loading": (lines["kwh"] / hours / lines["capacity_kw"], ACCENT),
+        "share of the time full": (lines["full_h"] / hours, ALARM),
+    }
+    handles = {
+        label: ax.stairs(100 * share.to_numpy(), ends, fill=True, facecolor=colour)
+        for label, (share, colour) in layers.items()
+    }
+    ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    ax.set(xlabel="Edge, by rank", ylabel="Capacity used, or time (%)", xlim=ends[[0, -1]])
+    legend(ax, handles)
 
 
 def internal_prices(source: Source, ax: Axes) -> None:

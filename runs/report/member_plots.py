@@ -20,6 +20,7 @@ from gridpact.runs.report.drawing import (
 from gridpact.runs.report.source import NOISE_KW, Source
 from gridpact.scenarios.problems import suggest
 
+_MOST_BARS = 20
 _SCENARIOS = ("#004488", "#bb5566", "#ddaa33", "#44aa99", "#555555")
 
 
@@ -161,15 +162,18 @@ def _both_ways(source: Source, ax: Axes, kw: Floats, label: str) -> None:
 def _per_member(source: Source, ax: Axes, values: Floats, label: str, errors: Floats) -> None:
     """A bar each, or for many members a histogram."""
     ax.set_xlabel(label)
-    if not source.few:
+    if len(values) > _MOST_BARS:
         _histogram(source, ax, values)
         return
     rows = np.arange(len(values))
-    ax.barh(rows, values, 0.65, color=list(source.colours.values()))
+    bars = ax.barh(rows, values, 0.65, color=list(source.group.map(source.colours)))
+    if not source.few:
+        legend(ax, dict(zip(source.group, bars, strict=True)))
+        ax.tick_params("y", labelsize="x-small")
     if errors.any():
         ax.errorbar(values, rows, xerr=2 * errors, fmt="none", ecolor=INK, capsize=3)
         ax.set_xlabel(f"{label}, ± two standard errors")
-    ax.set_yticks(rows, [short(name) for name in source.names])
+    ax.set_yticks(rows, [short(name, 2 if len(rows) <= 8 else 1) for name in source.names])
     ax.set_ylim(len(rows) - 0.4, -0.6)
     ax.axvline(0, color=GREY, linewidth=0.8)
     ax.xaxis.set_major_locator(MaxNLocator(5))
@@ -179,10 +183,11 @@ def _per_member(source: Source, ax: Axes, values: Floats, label: str, errors: Fl
 def _histogram(source: Source, ax: Axes, values: Floats) -> None:
     """A few large members would squeeze the rest into one bar, so far tails join the end bars."""
     low, high = np.quantile(values, [0.05, 0.95])
-    reach = high - low if len(values) >= 100 and high > low else np.inf
+    reach = high - low if len(values) >= 100 and high - low > 1e-6 * abs(high) else np.inf
     kept = np.clip(values, low - reach, high + reach)
-    edges = np.histogram_bin_edges(kept.astype(np.float32), min(40, len(values))).astype(float)
-    kept, level, handles = np.clip(kept, edges[0], edges[-1]), np.zeros(len(edges) - 1), {}
+    room = 0 if np.ptp(kept) > 1e-6 * np.abs(kept).max() else 0.5 * abs(kept[0]) or 0.5
+    edges = np.linspace(kept.min() - room, kept.max() + room, min(41, len(values) | 1) + 1)
+    level, handles = np.zeros(len(edges) - 1), {}
     for name, colour in source.colours.items():
         top = level + np.histogram(kept[(source.group == name).to_numpy()], edges)[0]
         handles[name] = ax.stairs(top, edges, baseline=level, fill=True, facecolor=colour)

@@ -65,6 +65,7 @@ def write_report(result: Result, path: str | os.PathLike[str], *, day: Day = Non
         number=tables.number,
     )
     target = Path(path).expanduser()
+    target.parent.mkdir(parents=True, exist_ok=True)
     draft = target.with_name(f".{target.name}.draft")
     draft.write_bytes(page.encode())
     draft.replace(target)
@@ -100,7 +101,7 @@ def export_plots(
 
 
 def _drawn(source: Source, plot: Plot) -> tuple[Figure, Axes]:
-    figure = Figure(layout="constrained", dpi=72)
+    figure = Figure(layout="constrained", dpi=144)
     plot.draw(source, ax := figure.add_subplot())
     return figure, ax
 
