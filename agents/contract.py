@@ -64,20 +64,20 @@ def _check_day(seat: Seat, twin: Seat, prices: list[Floats]) -> Floats:
         "gave another plan when asked again. Draw from view.rng, and change state only in learn",
     )
     require(
-        np.array_equal(plans(twin, prices[:1]), expected[:1]),
-        "plans unlike a twin that had the same days. Keep state on self, and draw from outcome.rng",
-    )
-    require(
         seat.policy.uses_price or bool((expected == expected[0]).all()),
         "answers the price although uses_price is False. Set it to True",
     )
     try:
-        copy = cloudpickle.loads(cloudpickle.dumps(seat))
+        copy = cloudpickle.loads(cloudpickle.dumps(twin))
     except Exception as error:
         raise PolicyError(
             f"{seat.guard.who} cannot be sent to a worker ({error}). Hold no open file or lock."
         ) from error
-    require(np.array_equal(plans(copy, prices), expected), "plans otherwise once it is copied")
+    require(
+        np.array_equal(plans(copy, prices), expected),
+        "plans unlike a twin that had the same days, and whose plans were made on a copy. Keep "
+        "state on self, change it only in learn, and draw from outcome.rng",
+    )
     return np.asarray(expected[0])
 
 

@@ -138,7 +138,8 @@ class CostGame:
         start = time.perf_counter()
         _chunk_costs(oracle, sample[1:])
         each = (time.perf_counter() - start) / (len(sample) - 1)
-        foretell(f"Costing {len(masks):,} sub-coalitions", each * len(masks) / self.workers.count)
+        seconds = each * len(masks) / self.workers.count
+        foretell(f"Costing {len(masks):,} sub-coalitions", seconds, always=len(self) > 18)
 
 
 def _tallied(

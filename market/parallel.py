@@ -23,9 +23,9 @@ def silent(task: str, done: int, total: int | None) -> None:
     """The `Progress` that shows nothing."""
 
 
-def foretell(what: str, seconds: float) -> None:
+def foretell(what: str, seconds: float, always: bool = False) -> None:
     """Say how long `what` will take. A long wait is a warning, so that Python users see it too."""
-    if seconds > 5:
+    if always or seconds > 5:
         level = logging.WARNING if seconds > 60 else logging.INFO
         logging.getLogger("gridpact").log(level, "%s will take about %s.", what, duration(seconds))
 

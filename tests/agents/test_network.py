@@ -126,7 +126,7 @@ def test_every_way_of_giving_edges_is_the_same_and_is_saved():
 @pytest.mark.parametrize(
     ("network", "fault"),
     [
-        ({"edges": [["h0", "H1"]]}, "no member 'H1'.*'h1'"),
+        ({"edges": [["h0", "hh1"]]}, "no member 'hh1'.*'h1'"),
         ({"edges": [["h0", "h0"]]}, "itself"),
         ({"edges": [["h0", "h1"], ["h1", "h0"]]}, "twice"),
         ({"edges": [["h0", "h1"]], "kind": "ring"}, "both set"),

@@ -73,11 +73,23 @@ class Gambling(Policy):
         self.power = np.random.default_rng().random()
 
 
+class Remembering(Gambling):
+    asked = False
+
+    def plan(self, view):
+        self.asked = True
+        return super().plan(view)
+
+    def learn(self, outcome):
+        self.power = 0.1 * self.asked
+
+
 @pytest.mark.parametrize(
     ("policy", "fault"),
     [
         (Counting, "asked again"),
         (Gambling, "twin"),
+        (Remembering, "twin"),
         (policy_that(lambda view: Plan(view.price), uses_price=False), "uses_price"),
         (policy_that(lambda view: Plan(np.ones(24))), "quarter hours.*shape"),
         (policy_that(lambda view: Plan(1 / view.battery.power_kw)), "no battery.*ZeroDivision"),

@@ -133,3 +133,12 @@ def test_the_three_case_rule_is_ordered_and_dearer_than_the_optimum():
     apart = run_street({"coordinator.policy": "ordered", "members.h4.coalition": "none"}, 5)
     paid = apart.members["cost_allocated"][:4].sum()
     assert ordered.coalitions.set_index("mask")["cost"][15] == pytest.approx(paid)
+
+
+def test_exact_values_on_request_come_with_a_time_estimate(caplog):
+    members = {f"m{k}": {"load": 1, "pv": 2 * (k % 2)} for k in range(19)}
+    with caplog.at_level("INFO", "gridpact"):
+        result = run(inline(members, {"allocation.exact_up_to": 19, "allocation.stability": False}))
+    assert "Costing 524,287 sub-coalitions will take about" in caplog.text
+    assert not result.members["std_error"].any()
+    assert result.members["saving"].round(9).nunique() == 2

@@ -47,8 +47,7 @@ def test_the_command_prints_the_answer_and_writes_a_new_folder():
 
 
 def test_a_run_that_did_not_converge_says_so_first():
-    generator = '[{name="hydro", max_kw=3, cost_linear=0.07}]'
-    sets = ["operator.policy=marginal-cost", f"operator.generators={generator}"]
+    sets = ["operator.policy=marginal-cost", "operator.parameters.damping=0.999"]
     finished = gridpact("run", write_street(), "--no-report", *(f"--set={text}" for text in sets))
     assert "DID NOT CONVERGE" in finished.out.splitlines()[0]
 
