@@ -7,21 +7,14 @@ import numpy as np
 
 from gridpact.agents.settlement import Settled
 from gridpact.runs.dashboard.session import Snapshot
+from gridpact.runs.report.source import COLOURS
 from gridpact.scenarios.scenario import Day
 
 Option = dict[str, Any]
 
-# Okabe and Ito's colours, which colour-blind readers can tell apart
-BLUE, ORANGE, GREEN, RED, PINK, SKY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-)
+_BAND_COLOURS = COLOURS[:6]  # the report's others are lost on the dark theme
+BLUE, ORANGE, GREEN, PINK, _, RED = _BAND_COLOURS
 GREY = "#7b8591"  # legible on the light theme and on the dark
-_BAND_COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY)
 _DASHES = ("solid", "dashed", "dotted")
 _RULED = {"lineStyle": {"color": GREY, "opacity": 0.2}}
 

@@ -11,11 +11,11 @@ from gridpact.market.arrays import Floats
 from gridpact.market.network import Lines
 from gridpact.market.transfers import transfers
 from gridpact.runs.dashboard.charts import BLUE, GREY, ORANGE, RED, Option, frame
+from gridpact.runs.report.drawing import INK
+from gridpact.runs.report.source import NOISE_KW
 
 MOST_DRAWN = 400
 _MOST_NAMED = 20
-_IDLE_KW = 1e-6
-_INK = "#1d2329"
 _ROLES = (("Surplus", ORANGE, "diamond"), ("Shortage", BLUE, "circle"), ("Neither", GREY, "rect"))
 
 
@@ -54,7 +54,7 @@ class SharingGraph:
                 "position": "bottom",
                 "formatter": "{b}",
                 "padding": 2,
-                "color": _INK,
+                "color": INK,
                 "backgroundColor": "#ffffffcc",
             },
             "lineStyle": {"curveness": 0.15 if self._lines is None else 0},
@@ -82,12 +82,12 @@ class SharingGraph:
                 "name": self._day.names[member],
                 "value": [x, y],
                 "tooltip": {"formatter": f"{self._day.names[member]}: net load {kw:z.3f} kW"},
-                "category": 2 if abs(kw) < _IDLE_KW else int(kw > 0),
+                "category": 2 if abs(kw) < NOISE_KW else int(kw > 0),
                 "symbolSize": round(span * (0.25 + float(abs(kw) / largest_kw) ** 0.5), 1),
                 "label": {"show": count <= _MOST_NAMED or member == chosen},
             }
             if member == chosen:
-                node["itemStyle"] = {"borderColor": _INK, "borderWidth": 2}
+                node["itemStyle"] = {"borderColor": INK, "borderWidth": 2}
             nodes.append(node)
         return nodes
 
@@ -125,7 +125,7 @@ class SharingGraph:
         lines, line_kw = self._lines, self._moved.line_kw
         if lines is None or line_kw is None:
             return set()
-        full = np.abs(line_kw[:, interval]) >= np.maximum(0.999 * lines.capacity_kw, _IDLE_KW)
+        full = np.abs(line_kw[:, interval]) >= np.maximum(0.999 * lines.capacity_kw, NOISE_KW)
         return set(map(frozenset, np.transpose([lines.tail[full], lines.head[full]]).tolist()))
 
 

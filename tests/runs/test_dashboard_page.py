@@ -1,7 +1,6 @@
 """The dashboard as a user meets it: the real command, and headless Chromium."""
 
 import re
-import shutil
 import signal
 import subprocess
 import urllib.error
@@ -9,6 +8,7 @@ import urllib.request
 
 import pytest
 
+from support.browser import browser_page
 from support.command import COMMAND
 
 pytest.importorskip("uvicorn", reason="the dashboard extra is not installed")
@@ -47,12 +47,9 @@ def address(tmp_path_factory):
 @pytest.fixture
 def page(address):
     """The loaded page. Whatever a test does, it must get all it asks for, and from the server."""
-    if (chromium := shutil.which("chromium")) is None:
-        pytest.skip("chromium is not on PATH")
     expect.set_options(timeout=PATIENCE_MS)
     asked, refused = [], []
-    with playwright.sync_playwright() as driver:
-        page = driver.chromium.launch(executable_path=chromium).new_page()
+    with browser_page() as page:
         page.set_default_timeout(PATIENCE_MS)
         page.on("request", lambda request: asked.append(request.url))
         page.on("websocket", lambda socket: asked.append(socket.url.replace("ws", "http", 1)))
