@@ -104,6 +104,7 @@ def _by_their_words(file: TimeTable) -> list[tuple[str, str | None, Channel]]:
     channels = [c for c in channels if np.isfinite(c.group.values[:, c.position]).any()]
     channels = [c for c in channels if c.unit] or channels
     channels = [c for c in channels if "dc" not in words.fold(c.heading).split("_")] or channels
+    channels = [c for c in channels if not _is_total(c)] or channels
     if not channels:
         hint = suggest("", file.headings)
         raise InputError(
@@ -130,6 +131,10 @@ def _by_their_words(file: TimeTable) -> list[tuple[str, str | None, Channel]]:
         for role, channel in own.items()
         if _is_needed(role, own)
     ]
+
+
+def _is_total(channel: Channel) -> bool:
+    return bool(words.TOTAL.fullmatch(words.without_unit(channel.name)))
 
 
 def _owner(name: str) -> str:

@@ -17,7 +17,7 @@ from gridpact.scenarios.names import loose_matches, loosely, match_names
 from gridpact.scenarios.problems import Problems, listing, suggest
 from gridpact.scenarios.reading.channels import Channel
 from gridpact.scenarios.reading.clock import times_at
-from gridpact.scenarios.reading.words import without_unit
+from gridpact.scenarios.reading.words import TOTAL, without_unit
 from gridpact.scenarios.records import read_records
 from gridpact.scenarios.roster import (
     Roster,
@@ -85,7 +85,8 @@ def measured_roster(reader: Reader, timeline: Timeline, label: str) -> Roster:
     members = merge_members(rows, settings.members, label)
     load = tables.get("load")
     if load and (not members or (settings.profiles.members and not rows)):
-        columns = list(load.by_member("load"))
+        columns = [c for c in load.by_member("load") if not TOTAL.fullmatch(without_unit(c))]
+        columns = columns or list(load.by_member("load"))
         names = [without_unit(column) or column for column in columns]
         members = [
             _named(name, load) for name in (names if len({*names}) == len(names) else columns)

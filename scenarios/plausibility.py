@@ -22,6 +22,11 @@ def doubts(bundle: Bundle, installed_kw: Mapping[str, float]) -> Iterator[str]:
     """Warnings about a whole file's load or PV. `installed_kw` is by the series' names."""
     if bundle.kind == "signed":
         return
+    if bundle.track.step_s > 3600:
+        yield (
+            f"{bundle.file.label} has a reading only every {bundle.track.step_s / 3600:g} hours, "
+            "so its profile is flat in between. Use hourly or finer readings if there are any."
+        )
     kw = bundle.usable()
     known = np.isfinite(kw)
     kw[~known] = 0

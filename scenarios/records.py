@@ -25,8 +25,8 @@ from gridpact.scenarios.reading.table import Table, filled, join_cells, read_tab
 Record = TypeVar("Record", bound=Section)
 
 _MOST_PROBLEMS = 50
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totaal|totale)\W*", re.I)
 _SYNONYMS = {"source": "from", "target": "to", "member": "name", "member_name": "name"}
+_NO_NAME = re.compile(r"-?|[(\[].*|units?|text", re.I)
 _WITH_UNIT = re.compile(r"(.*?\d)\s*(%|[a-zA-Z]{1,3})")
 
 
@@ -101,10 +101,14 @@ def _find_body(table: Table, known: Sequence[str], required: Sequence[str]) -> T
     ]
     at = ranks.index(max(ranks))
     header, start = trimmed(top[at]), at + 1
-    if start < len(top) and words.is_units_row(units := top[start]):
+    units = top[start] if start < len(top) else []
+    names = [
+        cell for cell, name in zip(units, header, strict=False) if words.fold(name) in required
+    ]
+    if words.is_units_row(units) and all(_NO_NAME.fullmatch(name) for name in names):
         start += 1
         header = [
-            f"{name} ({unit.strip('()[]')})" if words.as_unit(unit) else name
+            f"{name} ({unit.strip('()[]')})" if words.as_unit(unit) and not words.unit_of(name) else name
             for name, unit in zip(header, units + [""] * len(header), strict=False)
         ]
     if start == len(table):
@@ -119,7 +123,7 @@ def _without_footer(table: Table, notes: list[str]) -> Table:
         row = table.row(end - 1)
         first = next(filter(None, row), "")
         remark = filled(row) == 1 and re.search(r"^#|[:©]|(\s\S+){3}", first)
-        if not (remark or _TOTAL.fullmatch(first)):
+        if not (remark or words.TOTAL.fullmatch(first)):
             break
         end -= 1
     if end < len(table):

@@ -8,7 +8,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from gridpact.market.arrays import Floats, Ints
 from gridpact.market.errors import InputError
@@ -17,6 +16,7 @@ from gridpact.scenarios.limits import check_members, check_readings
 from gridpact.scenarios.problems import listing
 from gridpact.scenarios.reading import words
 from gridpact.scenarios.reading.cache import by_content
+from gridpact.scenarios.reading.keys import find_keys
 from gridpact.scenarios.reading.layout import (
     Text,
     Times,
@@ -116,7 +116,9 @@ def _read(source: Source, options: Options) -> TimeTable:
     units = {k: _heading_unit(table.header[k], titles + footers) for k in numeric}
     if not any(units.values()):
         units = dict.fromkeys(numeric, words.unit_in_remarks(titles + footers))
-    keys = _keys(table, texts, times.stamps.clock_s + np.nan_to_num(times.stamps.offset_s), timed)
+    keys = find_keys(
+        table, texts, times.stamps.clock_s + np.nan_to_num(times.stamps.offset_s), timed
+    )
     if keys is None and (unused := [table.header[k] for k in texts if _has_digits(texts[k])]):
         notes.append(f"{source.label}: {listing(unused)} holds text, not readings, and is unused.")
     channels = _channels(table, times, timed, values, units, keys, _unit_column(texts))
@@ -135,13 +137,19 @@ def _has_digits(text: Text) -> bool:
 def _sort_columns(table: Table, times: Times, timed: Ints) -> tuple[list[int], list[int]]:
     """The columns of readings, and those of text."""
     body = table.under(table.header, timed[0], timed[-1] + 1)
-    rows = sample_rows(body, 30 if len(table.header) < 1000 else 5)
+    rows = sample_rows(body)
     repeats = len(np.unique(times.stamps.clock_s[timed])) < 0.75 * len(timed)
     numeric, textual = [], []
     for column, heading in enumerate(table.header):
-        if column in times.columns or not heading:
-            continue
         cells = [row[column] for row in rows if not is_missing(row[column])]
+        if column in times.columns or not (heading or cells):
+            continue
+        if not heading and any(map(is_number, cells)):
+            if column:  # the first may count the rows
+                raise InputError(
+                    f"{table.label}: column {column + 1} has numbers but no name. Name it."
+                )
+            continue
         if _names_rows(heading, cells, repeats) or (cells and not any(map(is_number, cells))):
             textual.append(column)
         elif cells or not words.NOT_A_READING.search(words.fold(heading)):
@@ -179,41 +187,6 @@ def _unit_column(texts: dict[int, Text]) -> Text | None:
         if any(map(words.as_unit, text.distinct[:20])) and len(text.distinct) < 20:
             return text
     return None
-
-
-def _keys(table: Table, texts: dict[int, Text], instants: Floats, timed: Ints) -> Text | None:
-    """The name of each row's series, from the columns that tell rows of one time apart."""
-
-    def clashes(keys: Text | None) -> int:
-        codes = 0 if keys is None else keys.codes[timed]
-        return int(pd.DataFrame({"at": instants[timed], "key": codes}).duplicated().sum())
-
-    def varies(text: Text) -> bool:
-        return len(pd.unique(text.codes[timed])) > 1
-
-    named = [k for k in texts if words.NAME.fullmatch(words.fold(table.header[k]))]
-    keys = next((texts[k] for k in named if varies(texts[k])), None)
-    while (left := clashes(keys)) > len(timed) / 10:
-        joined = [_joined(keys, text) for text in texts.values() if varies(text)]
-        best = min(joined, key=clashes, default=None)
-        if best is None or clashes(best) > 0.75 * left:
-            break
-        keys = best
-    if keys is None:
-        return texts[named[0]] if named else None
-    # Day and night registers of one meter take turns, and make one series.
-    plain = [" ".join(words.TARIFF_PERIOD.sub("", key).split()) or key for key in keys.distinct]
-    codes, distinct = pd.factorize(np.array(plain, dtype=object))
-    merged = Text(codes[keys.codes], distinct.tolist())
-    return merged if len(distinct) < len(plain) and clashes(merged) == left else keys
-
-
-def _joined(first: Text | None, second: Text) -> Text:
-    if first is None:
-        return second
-    size = len(second.distinct)
-    codes, pairs = pd.factorize(first.codes * size + second.codes)
-    return Text(codes, [f"{first.distinct[p // size]} {second.distinct[p % size]}" for p in pairs])
 
 
 def _channels(

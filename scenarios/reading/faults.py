@@ -181,6 +181,8 @@ def _duplicates(bundle: Bundle, rows: slice, found: Findings) -> None:
 
 def _negatives(bundle: Bundle, rows: slice, values: Floats, found: Findings) -> None:
     wrong, zero = values < bundle.least, bundle.options.setting("negatives", "zero")
+    if bundle.options.command_line and bundle.kind == "load":
+        zero += ", or --net if it is export"
     for place, cell, more in _cells(bundle, rows, wrong):
         found.faults.append(
             f"{place}: the reading {cell} is negative{more}, which {bundle.kind} cannot be. "

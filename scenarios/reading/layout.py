@@ -95,14 +95,15 @@ def _heads(row: list[str], below: list[list[str]]) -> bool:
     for column in _near_edges(len(row)):
         cells = [other[column] if column < len(other) else "" for other in below]
         dated = [kind_of(cell) in ("date", "stamp") for cell in cells]
-        if words.TIME.search(words.fold(row[column])):
+        if says_time := words.TIME.search(words.fold(row[column])):
             dated = [d or (is_number(c) and len(c) > 4) for d, c in zip(dated, cells, strict=True)]
         if kind_of(row[column]) or sum(dated) <= len(dated) / 2:
             continue
         # A first row with a broken time still has numbers, as a second header has not.
         numbers = [c for c in below[0] if is_number(c)]
-        broken = words.TIME.search(words.fold(row[column])) and numbers and dated[1:2] == [True]
-        if (dated[0] or broken) and any(is_number(cell) for other in below for cell in other):
+        broken = says_time and numbers and dated[1:2] == [True]
+        has_readings = any(is_number(cell) for other in below for cell in other)
+        if (dated[0] or broken) and (has_readings or (says_time and all(dated))):
             return True
     return False
 
@@ -151,15 +152,18 @@ def _one_reading_a_row(table: Table) -> Table:
     return replace(table, records=records, lines=lines, header=[*names, "time", "value"])
 
 
-def sample_rows(table: Table, count: int = 30) -> list[list[str]]:
+def sample_rows(table: Table) -> list[list[str]]:
     """Rows from all over the body, padded to its width."""
     width = len(table.header)
+    count = 30 if width < 1000 else 6
     chosen = np.unique(np.linspace(0, len(table) - 1, count).astype(int))
     return [(table.row(k) + [""] * width)[:width] for k in chosen]
 
 
 def read_times(table: Table, options: Options, notes: list[str]) -> Times:
-    kinds, parts = _time_columns(table), _parts(table.header)
+    rows = sample_rows(table)
+    kinds, parts = _time_columns(table.header, rows), _parts(table.header)
+    parts = {part: k for part, k in parts.items() if any(row[k].isdigit() for row in rows)}
     dated = [column for column, kind in kinds.items() if kind != "time"]
     if not dated and not {"month", "day"} <= parts.keys():
         raise InputError(
@@ -186,15 +190,15 @@ def read_times(table: Table, options: Options, notes: list[str]) -> Times:
     return times
 
 
-def _time_columns(table: Table) -> dict[int, str]:
-    rows, kinds = sample_rows(table), {}
-    for column in _near_edges(len(table.header)):
+def _time_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[int, str]:
+    kinds = {}
+    for column in _near_edges(len(header)):
         cells = without_bare_ranges([row[column] for row in rows])
         found = [kind for kind in map(kind_of, cells) if kind]
         serial = sum(is_number(cell) and len(cell) > 4 for cell in cells) > len(rows) / 2
         if len(found) > len(rows) / 3:
             kinds[column] = "stamp" if "stamp" in found else found[0]
-        elif words.TIME.search(words.fold(table.header[column])) and serial:
+        elif words.TIME.search(words.fold(header[column])) and serial:
             kinds[column] = "number"
     if {"stamp", "date"} & {*kinds.values()}:  # then "Time house (kW)" is a reading
         return {column: kind for column, kind in kinds.items() if kind != "number"}

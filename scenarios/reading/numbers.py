@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -17,16 +18,17 @@ UNREADABLE = math.inf
 
 _MISSING = {"", "-", "--", "–", "—", "?", "na", "n/a", "#n/a", "#nv", "n/e", "nan", "null", "none"}
 _MISSING |= {"unavailable", "unknown", "missing"}
-_NUMBER = re.compile(r"[-+−]?(?:\d[\d.,'’ \u202f]*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_NUMBER = re.compile(r"[-+]?(?:\d[\d.,'’ ]*|[.,]\d+)(?:[eE][-+]?\d+)?")
+_CURRENCY = re.compile(r"\s*[€$£¥]\s*")
 _SIGNS = {"point": ".", "comma": ","}
 _GROUPED = {
-    mark: re.compile(rf"[-+]?[1-9]\d?\d?(?:[{other}'’ \u202f]\d{{3}})+(?:[{own}]\d*)?")
+    mark: re.compile(rf"[-+]?[1-9]\d?\d?(?:[{other}'’ ]\d{{3}})+(?:[{own}]\d*)?")
     for mark, own, other in (("point", ".", ","), ("comma", ",", "."))
 }
 
 
 def is_number(cell: str) -> bool:
-    return bool(_NUMBER.fullmatch(cell))
+    return bool(_NUMBER.fullmatch(_plain(cell)))
 
 
 def is_missing(cell: str) -> bool:
@@ -54,7 +56,7 @@ def read_numbers(
 def parse_number(cell: str, mark: str) -> float:
     if is_missing(cell):
         return math.nan
-    cell = cell.replace("−", "-")
+    cell = _plain(cell)
     if _GROUPED[mark].fullmatch(cell):
         cell = re.sub(rf"[^-\d{_SIGNS[mark]}]", "", cell)
     elif mark == "comma" and "." in cell:
@@ -63,6 +65,13 @@ def parse_number(cell: str, mark: str) -> float:
         return float(cell.replace(_SIGNS[mark], "."))
     except ValueError:
         return UNREADABLE
+
+
+def _plain(cell: str) -> str:
+    """With ordinary digits, spaces and minus, and no currency sign."""
+    if cell.isascii() and "$" not in cell:
+        return cell
+    return _CURRENCY.sub("", unicodedata.normalize("NFKC", cell)).replace("−", "-")
 
 
 def _convert(cells: Cells, mark: str, workbook: bool, grouped: list[str]) -> Floats:
@@ -91,12 +100,12 @@ def _decimal_mark(table: Table, columns: Sequence[int], options: Options) -> str
     doubtful, hundreds = "", False
     for cells in table.blocks(columns):
         proofs = dict.fromkeys(_SIGNS, 0)
-        for cell in filter(is_number, map(clean, pd.unique(cells.ravel()))):
+        for cell in filter(is_number, map(_plain, map(clean, pd.unique(cells.ravel())))):
             if not (signs := re.findall("[.,]", cell)):
                 hundreds |= len(cell) == 3
             elif not (table.workbook and signs == ["."]):
                 last, other = ("point", "comma") if signs[-1] == "." else ("comma", "point")
-                if not _GROUPED[other].fullmatch(cell.replace("−", "-")):
+                if not _GROUPED[other].fullmatch(cell):
                     proofs[last] += 1
                 elif len(signs) > 1:
                     proofs[other] += 1

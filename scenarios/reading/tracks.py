@@ -45,9 +45,10 @@ def track_of(file: TimeTable, group: Group, options: Options, instants: bool = F
 
 def _place(file: TimeTable, group: Group, options: Options, instants: bool) -> Track:
     if len(np.unique(group.clock_s)) < 2:
+        name = next(channel.name for channel in file.channels if channel.group is group)
         raise InputError(
-            f"{file.table.place(group.rows[0, 0])}: this series has only one time, so its step "
-            "is unknown. Correct the row's name, or remove it."
+            f"{file.table.place(group.rows[0, 0])}: {name!r} has readings for only one time. "
+            "Correct the name, or remove the row."
         )
     notes: list[str] = []
     clock_s, step_s = _steadied(group.clock_s)
@@ -64,6 +65,15 @@ def _place(file: TimeTable, group: Group, options: Options, instants: bool) -> T
     starts, ends = _intervals(at[origin], step_s, marks, stated)
     values = _merged(group.values, order, firsts, last, options.duplicates)
     twin = np.where(counts > 1, last, -1)
+    if options.command_line and not options.duplicates:  # downloads often overlap
+        copies = np.flatnonzero(counts == 2)
+        copies = copies[(group.values[origin[copies]] == group.values[last[copies]]).all(axis=1)]
+        twin[copies] = -1
+        for first in copies[:1]:
+            notes.append(
+                f"{file.table.place(group.rows[last[first], 0])}: this row is an exact duplicate, "
+                f"and counts once. There are {len(copies):,} such."
+            )
     return Track(starts, ends, values, origin, twin, skipped[last], step_s, marks, tuple(notes))
 
 

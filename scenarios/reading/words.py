@@ -7,9 +7,12 @@ from collections.abc import Sequence
 KW_PER_UNIT = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
 KWH_PER_UNIT = {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
 _UNITS = {unit.casefold(): unit for unit in KW_PER_UNIT | KWH_PER_UNIT}
-_UNIT = "([km]?wh?)"
+_UNIT = "((?:[km] ?)?wh?)"
+_OTHER_UNIT = re.compile(r"[(\[].*[)\]]|[-–%€$£]|EUR|USD|°C|.{1,4}/(?:[kM]Wh|m.{1,2})")
 _BRACKETED = re.compile(rf"[(\[]\s*(?:(?:in|en|mean|avg) )?{_UNIT}\s*[)\]]", re.I)
-_BARE = re.compile(r"(?:^|[\s_(\[,:-])(?<!per[ _])(?:in )?([km]wh?|wh)(?![^\W_]|/(?!h))", re.I)
+_BARE = re.compile(
+    r"(?:^|[\s_(\[,:-])(?<!per[ _])(?:in )?([km] ?wh|[km]w|wh)(?![^\W_]|/(?!h))", re.I
+)
 _DECLARED = re.compile(rf"\b(?:units?|einheit|unité|eenheid|in|en)\b\W+{_UNIT}(?![\w/])", re.I)
 
 
@@ -32,8 +35,9 @@ PARTS = {
 }
 NAME = re.compile(
     r"(name|member|customer|household|house|home|building|site|entity|meter|prosumer|user|ean|"
-    r"mpan|nmi|cups|zahlpunkt)(_?(id|name|no|number|code))?|id|lclid"
+    r"mpan|nmi|cups|zahlpunkt)(_?(id|name|no|number|code))?|[a-z]*_id|(data|lcl)?id"
 )
+TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totaal|totale)\W*", re.I)
 TARIFF_PERIOD = re.compile(r"\b(day|night|dag|nacht|jour|nuit|(off.?)?peak|ht|nt|hp|hc)\b", re.I)
 NOT_A_READING = _any_of(
     "cost* kosten price* preis* prix temp* irradiance wind voltage current soc status quality "
@@ -80,11 +84,12 @@ def without_role(text: str) -> str:
 
 def as_unit(cell: str) -> str | None:
     """The unit of power or energy that is the whole of `cell`."""
-    return _UNITS.get(cell.strip("()[] ").casefold())
+    return _UNITS.get(cell.strip("()[]").replace(" ", "").casefold())
 
 
 def unit_of(heading: str) -> str | None:
     """A lone W counts only in brackets or after a word for power: "block W" is a name."""
+    heading = unicodedata.normalize("NFKC", heading)
     if found := _BRACKETED.search(heading) or _BARE.search(heading):
         return as_unit(found[1])
     folded = fold(heading)
@@ -98,11 +103,11 @@ def without_unit(heading: str) -> str:
 
 
 def is_units_row(row: Sequence[str]) -> bool:
-    """Whether `row` gives units, and at most one other thing such as a date format."""
-    units = [c for c in row if as_unit(c) or re.fullmatch(r"[(\[].*[)\]]|%|.{1,4}/[kM]Wh", c)]
-    others = [cell for cell in row if cell.strip("-") and not cell[0].isdigit()]
-    numbers = any(cell[:1].isdigit() for cell in row)
-    return bool(units) and not numbers and len(others) <= max(len(units) + 1, 2 * len(units))
+    """Whether `row` gives units, and little else but a label or a date format."""
+    units = sum(bool(as_unit(cell) or _OTHER_UNIT.fullmatch(cell)) for cell in row)
+    others = sum(map(bool, row)) - units
+    numbers = any(re.search(r"^\d|\d\d", cell) for cell in row)
+    return units > 0 and not numbers and others <= max(units, 1)
 
 
 def unit_in_remarks(rows: Sequence[Sequence[str]]) -> str | None:
