@@ -111,6 +111,8 @@ def _remarks(download: Download) -> Iterator[str]:
     for stream in download.streams:
         found = inspect(stream.bundle)
         notes += [*stream.bundle.track.notes, *found.notes]
-        warnings += [*found.faults, *doubts(stream.bundle, {})]
+        warnings += found.faults
+        if stream.role in ("load", "pv"):  # import and export are zero for hours on end
+            warnings += doubts(stream.bundle, {})
     yield from (f"Warning: {text}".replace(label, Path(label).name) for text in warnings if text)
     yield from (f"Note: {text}".replace(label, Path(label).name) for text in notes)

@@ -19,7 +19,11 @@ from gridpact.scenarios.reading.tracks import looks_cumulative, track_of
 _FILLER = re.compile(
     r"\b(energy|energie|power|grid|to|from|total|ac|dc|system|array|active|electricity)\b", re.I
 )
+_REGISTER = re.compile(rf"(t|l|tarif+|phase|rate)[ _]?\d|{words.TARIFF_PERIOD.pattern}", re.I)
 _DARK_HOURS = 5
+
+_Series = tuple[str, str | None, Channel]
+"""A series after its member and its role, as far as those are known."""
 
 
 @dataclass(frozen=True)
@@ -87,9 +91,9 @@ def _title(channel: Channel) -> str:
     return f"{channel.key}: {channel.heading}" if channel.key else channel.heading
 
 
-def _chosen(file: TimeTable, choices: Choices) -> list[tuple[str, str | None, Channel]]:
+def _chosen(file: TimeTable, choices: Choices) -> list[_Series]:
     """The series that --load and --pv name. Those of one member and kind are added up."""
-    found: list[tuple[str, str | None, Channel]] = []
+    found: list[_Series] = []
     for role, names in (("load", choices.load), ("pv", choices.pv)):
         for wanted in map(loosely, names):
             for channel in (c for c in file.channels if wanted in _spellings(c)):
@@ -98,7 +102,7 @@ def _chosen(file: TimeTable, choices: Choices) -> list[tuple[str, str | None, Ch
     return found
 
 
-def _by_their_words(file: TimeTable) -> list[tuple[str, str | None, Channel]]:
+def _by_their_words(file: TimeTable) -> list[_Series]:
     """Each useful series, with its member and its role as far as its name tells."""
     channels = [c for c in file.channels if not words.NOT_A_READING.search(words.fold(c.heading))]
     channels = [c for c in channels if np.isfinite(c.group.values[:, c.position]).any()]
@@ -110,27 +114,35 @@ def _by_their_words(file: TimeTable) -> list[tuple[str, str | None, Channel]]:
         raise InputError(
             f"{file.label} has no column of power or energy. Name it with --load. {hint}"
         )
-    members: dict[str, dict[str | None, Channel]] = {}
+    found: dict[tuple[str, str | None], Channel] = {}
     for channel in channels:
         role = words.role_of(channel.key or "") or words.role_of(channel.heading)
-        owner = _owner(channel.name)
-        if members.setdefault(owner, {}).setdefault(role, channel) is not channel:
+        if found.setdefault((owner := _owner(channel.name), role), channel) is not channel:
             raise InputError(
-                f"{file.label}: {_title(members[owner][role])!r} and {_title(channel)!r} may both "
+                f"{file.label}: {_title(found[owner, role])!r} and {_title(channel)!r} may both "
                 "be the readings. Name the right one with --load or --pv; several are added up."
             )
-    roles = [role for own in members.values() for role in own]
-    if None not in roles and len(set(roles)) == len(roles):
-        owner = next(iter(members)) if len(members) == 1 else ""
-        members = {owner: {role: c for own in members.values() for role, c in own.items()}}
-    elif "" in members:  # then "Battery" is one more thing about this member, and not another
-        members = {"": members[""]}
-    return [
-        (owner, role, channel)
-        for owner, own in members.items()
-        for role, channel in own.items()
-        if _is_needed(role, own)
+    series = _of_one_member([(owner, role, channel) for (owner, role), channel in found.items()])
+    roles: dict[str, set[str | None]] = {}
+    for owner, role, _ in series:
+        roles.setdefault(owner, set()).add(role)
+    return [(owner, role, c) for owner, role, c in series if _is_needed(role, roles[owner])]
+
+
+def _of_one_member(series: list[_Series]) -> list[_Series]:
+    """Join what looks like several members, and is one meter's registers or one site's flows."""
+    series = [
+        ("" if role and _REGISTER.fullmatch(owner) else owner, role, c) for owner, role, c in series
     ]
+    owners, roles = {owner for owner, _, _ in series}, [role for _, role, _ in series]
+    if len(owners) > 1 and None not in roles and len(set(roles)) == len(roles):
+        return [("", role, channel) for _, role, channel in series]
+    if "" not in owners:
+        return series
+    # Then "Battery" is one more thing about this member, and "Home" is its load.
+    own: list[_Series] = [(owner, role, channel) for owner, role, channel in series if not owner]
+    homes = [c for owner, role, c in series if not role and owner.casefold() in ("home", "house")]
+    return own + [("", "load", channel) for channel in homes if "load" not in roles]
 
 
 def _is_total(channel: Channel) -> bool:
@@ -145,10 +157,10 @@ def _owner(name: str) -> str:
     return words.without_role(" ".join(_FILLER.sub("", name).split()))
 
 
-def _is_needed(role: str | None, own: dict[str | None, Channel]) -> bool:
+def _is_needed(role: str | None, own: set[str | None]) -> bool:
     """What crosses the meter matters only where load or PV is not measured itself."""
     if role == "export":
-        return not {"load", "pv"} <= own.keys()
+        return not {"load", "pv"} <= own
     return role not in (None, "import") or "load" not in own
 
 
@@ -187,10 +199,15 @@ def _stream(
     download: Download, member: str, role: str, channel: Channel, choices: Choices, options: Options
 ) -> Stream:
     file, unit = download.file, channel.unit or choices.unit
-    values = track_of(file, channel.group, options).values[:, channel.position]
+    track = track_of(file, channel.group, options)
+    values = track.values[:, channel.position]
+    values = values[np.isfinite(values)]
     cumulative = choices.cumulative
     if cumulative is None:
-        cumulative = unit not in words.KW_PER_UNIT and looks_cumulative(values)
+        # A register that stands still is a total too, if one beside it is.
+        idle = np.diff(values).min(initial=0) >= 0 and values.min(initial=1) > 0
+        beside = idle and any(map(looks_cumulative, track.values.T[:20]))
+        cumulative = unit not in words.KW_PER_UNIT and (looks_cumulative(values) or beside)
     if unit is None or (cumulative and unit in words.KW_PER_UNIT):
         question = (
             "is a running total, in kWh or Wh. Pass --unit kWh or --unit Wh"
@@ -200,10 +217,10 @@ def _stream(
         raise InputError(f"{file.label} does not give its unit: {channel.name!r} {question}.")
     if choices.unit not in (None, unit):
         download.notes.append(f"The file gives {unit}, so --unit {choices.unit} does not apply.")
-    known, sign = values[np.isfinite(values)], 1.0
-    if role in ("pv", "export") and known.min(initial=0) < 0 and known.max(initial=0) <= 0:
+    sign = 1.0
+    if role in ("pv", "export") and values.min(initial=0) < 0 and values.max(initial=0) <= 0:
         sign = -1.0
         download.notes.append(f"{channel.name!r} is never positive, so its sign was turned.")
-    kind = {"net": "signed", "pv": "pv"}.get(role, "load")
+    kind = {"net": "signed", "pv": "pv", "export": "pv"}.get(role, "load")
     [(_, bundle)] = bundles(file, [channel], [unit], kind, options, sign, cumulative)
     return Stream(member, role, unit, cumulative, bundle)

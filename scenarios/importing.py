@@ -49,7 +49,7 @@ class Imported:
     def table(self, series: dict[str, Floats]) -> pd.DataFrame:
         """`series` as a wide table, without the intervals in which none has a reading."""
         times = pd.Index(
-            [t.isoformat(timespec="minutes") for t in self.timeline.times], name="time"
+            [t.isoformat(timespec="minutes") for t in self.timeline.times], name="start"
         )
         values = np.array(list(series.values())).T
         return pd.DataFrame(values, times, list(series)).dropna(how="all")

@@ -83,7 +83,7 @@ def read_draft(source: str | os.PathLike[str], overrides: Mapping[str, Any]) -> 
 
 def _parse(text: str, label: str) -> dict[str, Any]:
     """TOML as it is typed on Windows: `"data\\new.csv"` is a path, and holds no line break."""
-    text = _WINDOWS_PATH.sub(lambda path: re.sub(r"\\+", "/", path[0]), text.replace("\xa0", " "))
+    text = _WINDOWS_PATH.sub(_with_slashes, text.replace("\xa0", " "))
     try:
         return tomllib.loads(text)
     except RecursionError:
@@ -94,6 +94,11 @@ def _parse(text: str, label: str) -> dict[str, Any]:
         hints = (hint for sign, hint in _HINTS.items() if re.search(sign, line))
         remedy = next(hints, "Correct that line.")
         raise InputError(f"{label} is not valid TOML: {error}. {remedy}") from None
+
+
+def _with_slashes(assignment: re.Match[str]) -> str:
+    escaped = "\\" not in assignment[0].replace("\\\\", "")
+    return assignment[0] if escaped else assignment[0].replace("\\", "/")
 
 
 def bundled_names() -> list[str]:

@@ -108,7 +108,9 @@ def _find_body(table: Table, known: Sequence[str], required: Sequence[str]) -> T
     if words.is_units_row(units) and all(_NO_NAME.fullmatch(name) for name in names):
         start += 1
         header = [
-            f"{name} ({unit.strip('()[]')})" if words.as_unit(unit) and not words.unit_of(name) else name
+            f"{name} ({unit.strip('()[]')})"
+            if words.as_unit(unit) and not words.unit_of(name)
+            else name
             for name, unit in zip(header, units + [""] * len(header), strict=False)
         ]
     if start == len(table):

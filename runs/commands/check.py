@@ -36,7 +36,7 @@ def command(
     seconds = estimate_seconds(loaded, workers or available_cores())
     own_time = ", plus the time that its own code takes" if checked.code else ""
     print(
-        f"{loaded.label} has no problems: {len(loaded.member_names):,} member(s), "
+        f"{loaded.label} can run: {len(loaded.member_names):,} member(s), "
         f"{timeline.days:,} day(s) from {timeline.start} in steps of {timeline.step_minutes} "
         f"minutes.\nEstimated time of a run: about {duration(seconds)}{own_time}."
     )

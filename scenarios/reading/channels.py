@@ -30,6 +30,10 @@ from gridpact.scenarios.reading.options import Options
 from gridpact.scenarios.reading.table import Table, read_table
 
 _MOST_TEXT_COLUMNS = 30
+_SAYS_UTC = re.compile(
+    r"PVGIS|\btime ?(?:s|stamps?|zone)?(?: are)?(?: in|:)? +UTC\b(?! ?[-+])", re.I
+)
+"""PVGIS is the one usual source that writes UTC without saying so."""
 _UTC = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z]|\s*[-+]\s*\d)", re.I)
 
 
@@ -101,8 +105,7 @@ def _read(source: Source, options: Options) -> TimeTable:
         raise InputError(f"{source.label} needs at least two rows with a date and a time.")
     footers = [table.row(k) for k in range(timed[-1] + 1, len(table))[:100]]
     remarks = " ".join(cell for row in titles + footers for cell in row if cell)
-    # PVGIS is the one usual source that writes UTC without saying so.
-    if _UTC.search(" ".join(table.header[k] for k in times.columns)) or "PVGIS" in remarks:
+    if _UTC.search(" ".join(table.header[k] for k in times.columns)) or _SAYS_UTC.search(remarks):
         times = replace(
             times, stamps=replace(times.stamps, offset_s=np.nan_to_num(times.stamps.offset_s))
         )
@@ -139,6 +142,7 @@ def _sort_columns(table: Table, times: Times, timed: Ints) -> tuple[list[int], l
     body = table.under(table.header, timed[0], timed[-1] + 1)
     rows = sample_rows(body)
     repeats = len(np.unique(times.stamps.clock_s[timed])) < 0.75 * len(timed)
+    unfolded = table.lines[0] == table.lines[1]
     numeric, textual = [], []
     for column, heading in enumerate(table.header):
         cells = [row[column] for row in rows if not is_missing(row[column])]
@@ -150,7 +154,11 @@ def _sort_columns(table: Table, times: Times, timed: Ints) -> tuple[list[int], l
                     f"{table.label}: column {column + 1} has numbers but no name. Name it."
                 )
             continue
-        if _names_rows(heading, cells, repeats) or (cells and not any(map(is_number, cells))):
+        if (
+            (unfolded and column < len(table.header) - 1)
+            or _names_rows(heading, cells, repeats)
+            or (cells and not any(map(is_number, cells)))
+        ):
             textual.append(column)
         elif cells or not words.NOT_A_READING.search(words.fold(heading)):
             numeric.append(column)
@@ -169,8 +177,12 @@ def _sort_columns(table: Table, times: Times, timed: Ints) -> tuple[list[int], l
 
 def _names_rows(heading: str, cells: Sequence[str], repeats: bool) -> bool:
     """A column "home" of whole numbers names the rows only if each time has several."""
-    if len(heading) > 20 or not cells or not all(map(str.isdigit, cells)):
+    if not cells or not all(map(str.isdigit, cells)):
         return False
+    if len(cells[0]) > 10 or (
+        len(cells[0]) > 6 and len(set(cells)) == 1 and not words.unit_of(heading)
+    ):
+        return True  # the number of a meter or an account
     name = words.fold(heading)
     explicit = re.search(r"(name|id|no|number|code|ean|mpan|nmi)$", name)
     return bool(words.NAME.fullmatch(name) and (repeats or explicit))

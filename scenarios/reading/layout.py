@@ -116,7 +116,11 @@ def _parts(header: Sequence[str]) -> dict[str, int]:
     """The columns that hold the year, the month and so on."""
     found: dict[str, int] = {}
     for column in _near_edges(len(header)):
-        name = re.sub(r"_(ending|beginning|of_day|utc|local)", "", words.fold(header[column]))
+        name = re.sub(
+            r"_(ending|beginning|of_day|utc|local|number)|^settlement_?",
+            "",
+            words.fold(header[column]),
+        )
         for part, spellings in words.PARTS.items():
             if spellings.fullmatch(name) and name.isalpha():
                 found.setdefault(part, column)
@@ -178,7 +182,7 @@ def read_times(table: Table, options: Options, notes: list[str]) -> Times:
         return _with_time_of_day(times, table, texts, timed, parts)
 
     dated.sort(key=lambda k: (-(len(texts[k].distinct) > 1), _side(table, k) == "end", k))
-    dated.sort(key=lambda k: kinds[k] == "date")
+    dated.sort(key=lambda k: (_is_bookkeeping(table.header[k]), kinds[k] == "date"))
     first = _stamps(texts[dated[0]], table, options, notes)
     times = Times(first, columns, _side(table, dated[0]))
     if not np.any(first.clock_s % DAY_S > 0):
@@ -203,6 +207,10 @@ def _time_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[
     if {"stamp", "date"} & {*kinds.values()}:  # then "Time house (kW)" is a reading
         return {column: kind for column, kind in kinds.items() if kind != "number"}
     return kinds
+
+
+def _is_bookkeeping(heading: str) -> bool:
+    return bool(words.BOOKKEEPING.search(words.fold(heading)))
 
 
 def _side(table: Table, column: int) -> str | None:
@@ -249,6 +257,10 @@ def _with_time_of_day(
             length_s = (clocks[-1].clock_s - clocks[0].clock_s) % DAY_S
             return replace(times, stamps=stamps, marks="start", length_s=length_s)
         return replace(times, stamps=stamps, marks=_side(table, timed[0]))
+    if "period" in parts and "hour" not in parts:
+        return replace(
+            times, stamps=_by_period(times.stamps, _numbers(texts[parts["period"]])), marks="start"
+        )
     if "hour" not in parts:
         return times
     hour = _numbers(texts[parts["hour"]])
@@ -257,3 +269,12 @@ def _with_time_of_day(
     from_one = "minute" not in parts and 24 in hour and 0 not in hour
     marks = "end" if from_one else _side(table, parts["hour"])
     return replace(times, stamps=Stamps(clock_s, times.stamps.offset_s), marks=marks)
+
+
+def _by_period(dates: Stamps, period: Floats) -> Stamps:
+    """Intervals that are numbered through the day, from 0 or from 1."""
+    period = period - (0 not in period)
+    count = min((24, 48, 96, 144, 288), key=lambda count: abs(count - np.nanmax(period)))
+    return Stamps(
+        dates.clock_s + np.where(period < count, period, np.nan) * DAY_S / count, dates.offset_s
+    )

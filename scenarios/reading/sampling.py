@@ -81,7 +81,7 @@ class Bundle:
         return np.add.reduceat(pieces, np.searchsorted(cuts, edges[:-1])).T
 
     def _fill(self, pieces: Floats, middles: Floats) -> None:
-        """Fill gaps, but never beyond the file's ends, nor in a series that is all gap."""
+        """Fill gaps, but never beyond the file's ends."""
         track = self.track
         gaps = (
             np.isnan(pieces) & ((middles > track.starts[0]) & (middles < track.ends[-1]))[:, None]

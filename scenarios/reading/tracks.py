@@ -97,11 +97,14 @@ def _marks(
         return marks
     ordered = np.unique(clock_s)
     if ordered[0] % DAY_S == ordered[1] - ordered[0] < DAY_S and ordered[-1] % DAY_S == 0:
-        notes.append(
-            f"{file.label} runs from one step after midnight to midnight, so its times were taken "
-            "as the ends of intervals. If they are starts, set "
-            f"{options.setting('stamps', 'start')}."
-        )
+        sign = f"{file.label} runs from one step after midnight to midnight"
+        start, end = (options.setting("stamps", side) for side in ("start", "end"))
+        if not options.command_line:  # a scenario's profiles are expected to give starts
+            raise InputError(
+                f"{sign}, so its times may mark the end of each interval and not the start. "
+                f"Set {end} or {start}."
+            )
+        notes.append(f"{sign}, so its times were taken as ends. If they are not, pass {start}.")
         return "end"
     return "start"
 

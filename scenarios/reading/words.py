@@ -31,28 +31,33 @@ PARTS = {
     "month": _any_of("month monat mois maand mes"),
     "day": _any_of("day tag jour dag dia"),
     "hour": _any_of("hour hr he stunde heure uur hora ora"),
+    "period": _any_of("period periode interval slot"),
     "minute": _any_of("minute min"),
 }
 NAME = re.compile(
     r"(name|member|customer|household|house|home|building|site|entity|meter|prosumer|user|ean|"
-    r"mpan|nmi|cups|zahlpunkt)(_?(id|name|no|number|code))?|[a-z]*_id|(data|lcl)?id"
+    r"mpan|mprn|esiid|nmi|cups|zahlpunkt)(_?(id|name|no|number|code))?|[a-z]*_id|(data|lcl)?id"
 )
+BOOKKEEPING = _any_of("revis* creat* updat* modif* export* download*")
 TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totaal|totale)\W*", re.I)
 TARIFF_PERIOD = re.compile(r"\b(day|night|dag|nacht|jour|nuit|(off.?)?peak|ht|nt|hp|hc)\b", re.I)
 NOT_A_READING = _any_of(
     "cost* kosten price* preis* prix temp* irradiance wind voltage current soc status quality "
-    "qualitat flag* note notes comment* remark* kvar* kva* reactive index unnamed duration"
+    "qualitat flag* note notes comment* remark* kvar* kva* reactive index unnamed duration "
+    "serial postcode"
 )
 _ROLES = {
-    "export": _any_of("export* inject* feed_?in *einspeis* teruglever* return* vertid* surplus"),
-    "import": _any_of("import* offtake afname *bezug soutir* purchased from_grid prelev*"),
+    "export": _any_of(
+        "export* inject* feed_?in *einspeis* received teruglever* return* vertid* surplus"
+    ),
+    "import": _any_of("import* delivered offtake afname *bezug soutir* from_grid"),
     "pv": _any_of(
-        "pv solar* produced producti* produccion produktion generat* *erzeug* yield *ertrag opwek* "
-        "output"
+        "pv solar gg produced producti* produccion produktion generat* *erzeug* yield *ertrag "
+        "opwek* output"
     ),
     "load": _any_of(
         "load consumed consumption consumo conso consommation usage *verbrauch verbruik demand "
-        "last lastgang forbruk"
+        "last lastgang forbruk gc"
     ),
 }
 
@@ -74,12 +79,12 @@ def role_of(text: str) -> str | None:
 
 def without_role(text: str) -> str:
     """`h1` for `h1_load` and for `PV h1`."""
-    first, last = re.match(r"[^\W_]*", text), re.search(r"[^\W_]*$", text)
-    if last and role_of(last[0]):
-        text = text[: last.start()]
-    elif first and role_of(first[0]):
-        text = text[first.end() :]
-    return text.strip(" _-.")
+    parts = re.split(r"([\W_]+)", text.strip(" _-."))
+    while parts and role_of(parts[-1]):
+        del parts[-2:]
+    while parts and role_of(parts[0]):
+        del parts[:2]
+    return "".join(parts)
 
 
 def as_unit(cell: str) -> str | None:

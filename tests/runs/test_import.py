@@ -50,7 +50,7 @@ def test_a_folder_of_downloads_becomes_a_scenario_that_runs():
     write("in/=1+1.csv", rows(kW=H2))
     scenario, said = imported("in")
     assert load_of(scenario) == {"=1+1": H2, "ann": H1} and pv_of(scenario) == [[0] * 24, SUN]
-    assert Path("new/load.csv").read_text().startswith("time,'=1+1,ann\n")
+    assert Path("new/load.csv").read_text().startswith("start,'=1+1,ann\n")
     assert_says(said, "'Usage (kWh)', kWh per interval; 29.000 kWh", "mean W", "--stamps end")
     assert gridpact("run", "new", "--no-report", "--set", "operator.policy=fixed").status == 0
 
@@ -121,3 +121,31 @@ def test_a_new_scenario_runs_and_is_never_overwritten():
     write("my street/load.csv", "mine")
     assert gridpact("new", "my street").status == 2
     assert Path("my street/load.csv").read_text() == "mine"
+
+
+QUARTERS = pd.date_range("2025-06-13", periods=96, freq="15min")
+LAYOUTS = {
+    "types in rows": (
+        "MPRN,Serial,Read Value,Read Type,Date and End Time",
+        "10012345678,0024,1,Import (kW),{end:%d-%m-%Y %H:%M}\n"
+        "10012345678,0024,2,Export (kW),{end:%d-%m-%Y %H:%M}",
+    ),
+    "a revision date": (
+        "USAGE_DATE,REVISION_DATE,START_TIME,END_TIME,Delivered kWh,Received kWh",
+        "{start:%m/%d/%Y},06/20/2025 07:12,{start:%H:%M},{end:%H:%M},0.25,0.5",
+    ),
+    "a row of units": (
+        "Zeit;Zählpunktnummer;PV Produktion;Verbrauch\n[dd.MM.yyyy HH:mm];;[Wh];[K Wh]",
+        "{start:%d.%m.%Y %H:%M};643000000000000001;500;0,25",
+    ),
+    "a site's flows": ("Time,Home (kW),Solar (kW),Battery (kW)", "{start},1,2,-1"),
+    "tariff registers": ("time,Import T1 kW,Import T2 kW,Export T1 kW", "{start},0.25,0.75,2"),
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_other_layouts_need_no_option(layout):
+    header, row = LAYOUTS[layout]
+    lines = (row.format(start=time, end=time + pd.Timedelta(minutes=15)) for time in QUARTERS)
+    scenario, _ = imported(write("meter.csv", "\n".join([header, *lines])))
+    assert load_of(scenario) == {"meter": [1] * 96} and pv_of(scenario) == [[2] * 96]

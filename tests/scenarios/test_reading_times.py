@@ -45,6 +45,7 @@ def test_members_of_a_long_table_keep_their_own_steps():
 def test_ends_of_intervals_on_request():
     table = rows(every(60, 26, "2025-06-13 01:00"), h1=[*H1, 9, 9])
     day = {"time.start": "2025-06-13"}
+    assert_says(refusal(table[:25]), "may mark the end", 'files.stamps = "start"')
     assert_says(refusal(table, day), 'files.stamps = "end"')
     assert load_of(read(table, day | {"files.stamps": "end"}))["h1"] == H1
 
@@ -70,7 +71,8 @@ def test_days_on_which_the_clock_changes(day, hours, written):
         "clock ends": rows(times.tz_localize(None) + half, LOCAL, h1=values),
         "reversed": rows(times[::-1], LOCAL, h1=values[::-1]),
     }[written]
-    scenario = read(table, VIENNA | {"tariff.bands": BANDS})
+    stamps = "end" if "ends" in written else "start"
+    scenario = read(table, VIENNA | {"tariff.bands": BANDS, "files.stamps": stamps})
     assert load_of(scenario)["h1"] == values
     assert scenario.day(0).band.tolist().index(1) == 2 * (8 + hours - 24)
 
