@@ -70,7 +70,7 @@ def understand(file: TimeTable, name: str | None, choices: Choices, options: Opt
         elif role is None or (role == "export" and len(chosen) == 1):
             whole_file = whole_file or _kind(download, [c for _, _, c in chosen], choices, options)
             role = whole_file
-        member = owner if several else name or words.without_role(stem) or owner or "home"
+        member = owner if several and owner else name or words.without_role(stem) or owner or "home"
         download.streams.append(_stream(download, member, role, channel, choices, options))
     used = {channel for _, _, channel in chosen}
     if unused := list(dict.fromkeys(_title(c) for c in file.channels if c not in used)):

@@ -13,7 +13,6 @@ from gridpact.market.network import Lines
 from gridpact.scenarios.chance import generator
 from gridpact.scenarios.inputs import Source
 from gridpact.scenarios.limits import MOST_EDGES
-from gridpact.scenarios.names import loose_matches, match_names
 from gridpact.scenarios.problems import Problems, explain, suggest
 from gridpact.scenarios.records import read_records
 from gridpact.scenarios.schema.coalition import Edge, Graph, Network, edges_of
@@ -34,7 +33,7 @@ def build_lines(graph: Graph, key: str, names: Sequence[str], reader: Reader, la
         source = reader.inputs.get(graph.file.path, f"{key}.edges") if graph.file else None
         edges = graph.edges if isinstance(graph.edges, list) else _read_edges(source, reader)
         place = source.label if source else f"{label}: {key}.edges"
-        ends = _positions(edges, names, place, reader)
+        ends = _positions(edges, names, place)
         own = np.array([(edge.capacity_kw, edge.loss) for edge in edges], float).reshape(-1, 2)
     shared = [np.inf if network.capacity_kw is None else network.capacity_kw, network.loss]
     capacity_kw, loss = np.where(np.isnan(own), shared, own).T
@@ -84,23 +83,16 @@ def _read_edges(source: Source | None, reader: Reader) -> Sequence[Edge]:
         ) from None
 
 
-def _positions(
-    edges: Sequence[Edge], names: Sequence[str], place: str, reader: Reader
-) -> list[tuple[int, int]]:
+def _positions(edges: Sequence[Edge], names: Sequence[str], place: str) -> list[tuple[int, int]]:
     position, problems = {name: k for k, name in enumerate(names)}, Problems()
-    typed = {name for edge in edges for name in (edge.tail, edge.head)}
-    matched = match_names(names, sorted(typed - position.keys()))
-    position |= {spelling: position[name] for name, spelling in matched.items()}
-    reader.note(loose_matches(matched, place))
-    seen: set[frozenset[int | str]] = set()
+    seen: set[frozenset[str]] = set()
     for edge in edges:
         link = f"{place}: the edge from {edge.tail!r} to {edge.head!r}"
         for name in (name for name in (edge.tail, edge.head) if name not in position):
             problems.add(f"{place}: there is no member {name!r}. {suggest(name, names)}")
-        pair = frozenset(position.get(name, name) for name in (edge.tail, edge.head))
-        if len(pair) == 1:
+        if edge.tail == edge.head:
             problems.add(f"{link} joins a member to itself. Remove it.")
-        elif pair in seen:
+        elif (pair := frozenset((edge.tail, edge.head))) in seen:
             problems.add(f"{link} is listed twice. An edge works both ways, so keep one.")
         else:
             seen.add(pair)

@@ -172,7 +172,7 @@ def test_near_misses_are_matched_or_reported():
 
 
 def test_an_edge_table():
-    write("edges.csv", "Source;Target;Capacity (kW)\nH1;h2;2,5\n")
+    write("edges.csv", "Source;Target;Capacity (kW)\nh1;h2;2,5\n")
     lines = read(PLAIN, {"network.edges": "edges.csv"}).lines
     assert (lines.tail.tolist(), lines.head.tolist(), lines.capacity_kw[0]) == ([0], [1], 2.5)
 
