@@ -57,7 +57,8 @@ class SelfConsumption(Policy):
 class PriceThreshold(Policy):
     """Charges at full power when the price is low, and covers its own load when it is high.
 
-    Without thresholds, low and high are the outer quarters of the day's range of prices.
+    Without thresholds, low and high are the outer quarters of the day's range of prices, and a
+    range too narrow to pay for the battery's losses counts as none.
     """
 
     def __init__(self, charge_below: float | None = None, discharge_above: float | None = None):
@@ -66,9 +67,11 @@ class PriceThreshold(Policy):
 
     def plan(self, view: View) -> Plan:
         price, surplus = view.price, view.pv_kw - view.base_load_kw
-        quarter = np.ptp(price) / 4
-        low = price.min() + quarter if self.charge_below is None else self.charge_below
-        high = price.max() - quarter if self.discharge_above is None else self.discharge_above
+        round_trip = view.battery.charge_efficiency * view.battery.discharge_efficiency
+        inner = np.where(round_trip * price.max() > price.min(), np.ptp(price) / 4, -1.0)
+        low = price.min() + inner if self.charge_below is None else self.charge_below
+        dear = np.where(inner < 0, price.min(), price.max() - inner)
+        high = dear if self.discharge_above is None else self.discharge_above
         wanted = np.where(price >= high, surplus, np.maximum(surplus, 0))
         wanted = np.where(price < low, view.battery.power_kw, wanted)
         return Plan(view.base_load_kw, view.feasible(wanted))

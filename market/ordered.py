@@ -2,7 +2,8 @@
 
 This is the three-case rule of the paper's section 3.3. A surplus is stored, a shortage is covered
 from storage, and the meter takes what is left. All batteries move the same way, each in
-proportion to the power that it has free.
+proportion to the power that it has free. None charges from the grid, so none goes further below
+its day's-end level than its part of the surplus to come can restore.
 """
 
 from typing import NamedTuple
@@ -24,6 +25,7 @@ class _Balance(NamedTuple):
     outlet_kw: Floats  # (n, T), the most that each battery may discharge
     battery_kw: Floats  # (n, T), of the last coalition that each member was in
     level_kwh: Floats  # (n,)
+    refill: Floats  # (T,), the surplus after each interval, in units of all batteries' power
     total_kw: Floats  # (m, T)
     wear: Floats  # (m,)
 
@@ -65,6 +67,7 @@ def _balance(members: Members, load_kw: Floats, outlet_kw: Floats, groups: Coali
         np.array(outlet_kw, order="C"),
         np.zeros(load_kw.shape),
         np.zeros(len(members)),
+        np.zeros(members.intervals),
         np.zeros((len(groups), members.intervals)),
         np.zeros(len(groups)),
     )
@@ -78,8 +81,7 @@ def _follow_rule(
 ) -> None:
     for i in range(len(balance.wear)):
         chosen = positions[offsets[i] : offsets[i + 1]]
-        for k in chosen:
-            balance.level_kwh[k] = devices[k].start_kwh
+        _begin(devices, chosen, balance)
         for t in range(balance.net_kw.shape[1]):
             share = _share_needed(devices, step_h, chosen, t, balance)
             for k in chosen:
@@ -94,19 +96,31 @@ def _follow_rule(
 
 
 @kernel
+def _begin(devices: Records, chosen: Ints, balance: _Balance) -> None:
+    power, later = 1e-300, 0.0
+    for k in chosen:
+        balance.level_kwh[k] = devices[k].start_kwh
+        power += devices[k].battery_kw
+    for t in range(len(balance.refill) - 1, -1, -1):
+        balance.refill[t], surplus = later, 0.0
+        for k in chosen:
+            surplus -= balance.net_kw[k, t]
+        later += min(max(surplus, 0.0), power) / power
+
+
+@kernel
 def _share_needed(
     devices: Records, step_h: float, chosen: Ints, t: int, balance: _Balance
 ) -> float:
     """The share of their free power that batteries use: above 0 to charge, below to discharge."""
-    net = can_give = must_take = can_take = 0.0
+    net = can_give = can_take = 0.0
     for k in chosen:
         down, forced, up = _room(devices, step_h, k, t, balance)
         net += balance.net_kw[k, t] + forced
-        can_give, must_take, can_take = can_give + down, must_take + forced, can_take + up
+        can_give, can_take = can_give + down, can_take + up
     if net < 0:
         return min(-net / can_take, 1.0) if can_take > 0 else 0.0
-    # While one battery must charge to reach its day's-end level, no other discharges.
-    return -min(net / can_give, 1.0) if can_give > 0 and must_take < 1e-9 else 0.0
+    return -min(net / can_give, 1.0) if can_give > 0 and net > 1e-9 else 0.0
 
 
 @kernel
@@ -114,7 +128,7 @@ def _room(
     devices: Records, step_h: float, k: int, t: int, balance: _Balance
 ) -> tuple[float, float, float]:
     """What battery k can discharge, what it must charge, and what it can charge beyond that."""
-    left = balance.net_kw.shape[1] - 1 - t
-    least, most = power_range(devices[k], step_h, balance.level_kwh[k], left)
+    later_kw = balance.refill[t] * devices[k].battery_kw
+    least, most = power_range(devices[k], step_h, balance.level_kwh[k], later_kw)
     forced = max(least, 0.0)
     return min(max(-least, 0.0), balance.outlet_kw[k, t]), forced, most - forced

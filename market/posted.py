@@ -16,7 +16,7 @@ _NOTICED_KW = 1e-6
 def cut_to_limits(members: Members, plan: Decisions, may_export: bool) -> tuple[Decisions, Ints]:
     """The nearest plan that load and battery allow, and each member's count of intervals cut.
 
-    A battery is also made to charge where it could not otherwise reach its day's-end level.
+    A battery discharges only as far as its planned charging can restore its day's-end level.
     Without `may_export`, it discharges no more than its owner consumes.
     """
     demand = members.demand
@@ -46,20 +46,24 @@ def cut_battery(members: Members, wanted_kw: Floats) -> Floats:
 
 @kernel
 def _follow(devices: Records, step_h: float, wanted_kw: Floats, battery_kw: Floats) -> None:
-    intervals = wanted_kw.shape[1]
     for k in range(len(devices)):
-        level = devices[k].start_kwh
-        for t in range(intervals):
-            least, most = power_range(devices[k], step_h, level, intervals - 1 - t)
+        device, level, later = devices[k], devices[k].start_kwh, 0.0
+        for t in range(wanted_kw.shape[1] - 1, -1, -1):  # for now, the charging that is to come
+            battery_kw[k, t] = later
+            later += min(max(wanted_kw[k, t], 0.0), device.battery_kw)
+        for t in range(wanted_kw.shape[1]):
+            least, most = power_range(device, step_h, level, battery_kw[k, t])
             battery_kw[k, t] = min(max(wanted_kw[k, t], least), most)
-            level += step_h * stored_per_hour(devices[k], battery_kw[k, t])
+            level += step_h * stored_per_hour(device, battery_kw[k, t])
 
 
 @kernel
-def power_range(device: Record, step_h: float, level: float, left: int) -> tuple[float, float]:
-    """The least and most power of a battery at `level`, with `left` intervals after this one."""
-    reachable = left * step_h * device.battery_kw * device.charge_efficiency
-    down = (max(device.floor_kwh, device.end_kwh - reachable) - level) / step_h
+def power_range(
+    device: Record, step_h: float, level: float, later_kw: float
+) -> tuple[float, float]:
+    """The least and most power of a battery at `level`, whose later charging sums to `later_kw`."""
+    refill = step_h * later_kw * device.charge_efficiency
+    down = (max(device.floor_kwh, device.end_kwh - refill) - level) / step_h
     least = down / device.charge_efficiency if down > 0 else down * device.discharge_efficiency
     most = max(device.capacity_kwh - level, 0.0) / (step_h * device.charge_efficiency)
     most = min(most, device.battery_kw)

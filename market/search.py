@@ -114,7 +114,7 @@ def _search_bands(field: Field, effort: float) -> Rounds[Floats]:
 def _climb_from(field: Field, points: Floats, starts: int) -> Rounds[Score]:
     """Climb roughly from many tariffs at once, and then precisely from the best that came of it."""
     count = len(field.pricing.names)
-    scores = yield np.concatenate([points, _ties(field, 2 * starts)])
+    scores = yield np.concatenate([points, _ties(field, 3 * starts)])
     chosen = _apart(field, scores[: len(points)], starts)
     chosen += _apart(field, scores[len(points) :], max(starts // 3, 1))
     rough = yield from _climb(field, chosen, stride=0.15, precision=1e-4, steps=14 + 2 * count)
@@ -209,15 +209,16 @@ def _sample(field: Field, count: int) -> Floats:
 
 
 def _ties(field: Field, count: int) -> Floats:
-    """Tariffs in which two bands cost the same.
+    """Tariffs in which two bands, or all, cost the same.
 
     Flexible load swings from one band to the other there, within a gap in price so small that no
     even sample would meet it.
     """
     pairs = _overlapping_bands(field)
     points = _sample(field, count if pairs else 0)
-    for point, (both, low, high) in zip(points, itertools.cycle(pairs), strict=False):
-        point[both] = np.clip(point[both][0], low, high)
+    levels = (field.rng.random() + np.arange(len(points))) / max(len(points), 1)
+    for point, level, (both, low, high) in zip(points, levels, itertools.cycle(pairs)):
+        point[both] = low + level * (high - low)
     return points
 
 
@@ -225,18 +226,23 @@ def _ties_beside(field: Field, prices: Floats) -> Floats:
     """`prices`, with each pair of bands brought to one price between theirs."""
     if len(prices) > field.bands:
         return np.zeros((0, len(prices)))
-    points = [
+    moved = [
         np.where(both, np.clip(level, low, high), prices)
         for both, low, high in _overlapping_bands(field)
         for level in prices[both].min() + np.ptp(prices[both]) * np.array([-0.01, 0.2, 0.5, 1])
     ]
-    return np.unique(np.reshape(points, (-1, len(prices))), axis=0)[: 8 * field.bands]
+    points = np.unique(np.reshape(moved, (-1, len(prices))), axis=0)
+    return field.rng.permutation(points)[: 8 * field.bands]
 
 
 def _overlapping_bands(field: Field) -> list[tuple[NDArray[np.bool_], float, float]]:
-    """The prices of each two bands that could be equal, and the range in which they could."""
+    """The prices of each two bands, and of all, with the range in which they could be equal."""
     pricing = field.pricing
-    pairs = [np.isin(pricing.band, p) for p in itertools.combinations(range(field.bands), 2)]
+    groups = [
+        *itertools.combinations(range(field.bands), 2),
+        *[range(field.bands)] * (field.bands > 2),
+    ]
+    pairs = [np.isin(pricing.band, list(group)) for group in groups]
     ranges = [(both, pricing.low[both].max(), pricing.high[both].min()) for both in pairs]
     return [(both, low, high) for both, low, high in ranges if low <= high]
 

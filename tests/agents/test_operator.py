@@ -151,3 +151,16 @@ def test_an_hourly_tariff_beats_the_bands_and_a_swarm_with_ten_times_the_replies
     assert ours.converged and len(ours.leading.prices) == 24
     assert ours.leading.objective >= flown[-1].leading.objective
     assert ours.leading.objective >= decided(load_scenario(path, SEARCH)).leading.objective
+
+
+def test_the_search_finds_the_flat_tariff_that_keeps_batteries_from_charging_at_once():
+    herd = {
+        "time.start": "2025-01-13",
+        "population": {"size": 20, "battery_share": 1.0},
+        "defaults.policy": "price-threshold",
+        "operator.peak_weight": 1.0,
+    }
+    flat = offering(np.linspace(0.1, 0.3, 21)[:, None] * np.ones(3))
+    decided(load_scenario("town", SEARCH | herd | {"operator.policy": flat}))
+    best = max(reply.objective for reply in flat.seen if reply.feasible)
+    assert decided(load_scenario("town", SEARCH | herd)).leading.objective >= best

@@ -293,3 +293,14 @@ def test_a_coordinators_policy_plans_for_every_sub_coalition():
     passive = run_street({"defaults.policy": "passive"})
     assert_allclose(result.members["payment"], passive.members["payment"], atol=1e-9)
     assert len(asked) == 15 + 1 and 4 in asked
+
+
+@pytest.mark.parametrize("soc_start", [0.2, 1.0])
+@pytest.mark.parametrize("key", ["defaults.policy=self-consumption", "coordinator.policy=ordered"])
+def test_batteries_that_follow_the_balance_never_charge_from_the_grid(key, soc_start):
+    result = run_street(dict([key.split("=")]) | {"defaults.soc_start": soc_start, "time.days": 2})
+    net, charge = by_member(result, "net_kw"), by_member(result, "charge_kw")
+    if "ordered" in key:
+        net, charge = net.sum(axis=1), charge.sum(axis=1)
+    assert charge.to_numpy().any() and not ((charge > 1e-8) & (net > 1e-8)).to_numpy().any()
+    assert_energy_balances(result, soc_start=soc_start)
