@@ -93,7 +93,10 @@ class Dispatcher:
         exchange, spill, unserved = self._balance(load - generation.sum(axis=0), spillable)
         trade_price = np.where(exchange > 0, supply.grid_price, supply.export_price)
         if self._programme is None:
-            marginal = np.where((spill > 0) & (spill < spillable), 0.0, trade_price)
+            # A balanced load is zero only to rounding, and one more kWh would be bought.
+            buying = exchange > -1e-6 * np.abs(load).max()
+            marginal = np.where(buying, supply.grid_price, supply.export_price)
+            marginal[(spill > 0) & (spill < spillable)] = 0.0
             strain = np.sign(unserved)
 
         running, fixed = np.zeros(len(load)), 0.0

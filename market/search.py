@@ -10,11 +10,11 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
-from numpy.typing import NDArray
 
 from gridpact.market.arrays import Floats
 from gridpact.market.climb import Climber
 from gridpact.market.leader import Pricing, Score
+from gridpact.market.ties import near_ties, ties_beside
 
 Found = TypeVar("Found")
 Rounds = Generator[Floats, Sequence[Score], Found]
@@ -71,7 +71,7 @@ def search(field: Field, effort: float = 1.0) -> Rounds[Score]:
         known.append((yield from _search_bands(field, effort)))
     size = max(field.bands, 2) * effort
     points = [field.clip(np.array(known)), _corners(field), _sample(field, round(40 * size))]
-    return (yield from _climb_from(field, np.concatenate(points), max(round(6 * size), 1)))
+    return (yield from _climb_from(field, np.concatenate(points), max(round(5 * size), 1)))
 
 
 def look_for_deviation(field: Field, incumbent: Score) -> Rounds[Score]:
@@ -82,7 +82,7 @@ def look_for_deviation(field: Field, incumbent: Score) -> Rounds[Score]:
     around = [incumbent.prices + r * field.width * directions for r in (0.002, 0.02, 0.1)]
     nearby = np.unique(field.clip(np.concatenate([[incumbent.prices], *around])), axis=0)
     points = np.concatenate([nearby, _sample(field, 24 * size)])
-    return (yield from _climb_from(field, points, 4 * size))
+    return (yield from _climb_from(field, points, 3 * size))
 
 
 def _search_bands(field: Field, effort: float) -> Rounds[Floats]:
@@ -112,23 +112,22 @@ def _search_bands(field: Field, effort: float) -> Rounds[Floats]:
 
 
 def _climb_from(field: Field, points: Floats, starts: int) -> Rounds[Score]:
-    """Climb roughly from many tariffs at once, and then precisely from the best that came of it."""
+    """Climb roughly from many tariffs, then along the ridges, and then precisely from the best."""
     count = len(field.pricing.names)
-    scores = yield np.concatenate([points, _ties(field, 3 * starts)])
+    scores = yield np.concatenate(
+        [points, near_ties(field.pricing, _sample(field, 2 * starts), field.rng)]
+    )
     chosen = _apart(field, scores[: len(points)], starts)
     chosen += _apart(field, scores[len(points) :], max(starts // 3, 1))
-    rough = yield from _climb(field, chosen, stride=0.15, precision=1e-4, steps=14 + 2 * count)
-    best = best_of([*scores, *rough])
-    chosen = [best, *(s for s in _apart(field, rough, 2) if s is not best)][:2]
+    found = yield from _climb(field, chosen, stride=0.15, precision=1e-4, steps=14 + 2 * count)
+    beside = ties_beside(field.pricing, best_of([*scores, *found]).prices, field.rng)
+    if len(beside):
+        ranked = sorted((yield beside), key=lambda score: _rank(field, score))
+        found += yield from _climb(field, ranked[:5], 0.002, precision=1e-5, steps=14 + 2 * count)
+    best = best_of([*scores, *found])
+    chosen = [best, *(s for s in _apart(field, found, 2) if s is not best)][:2]
     fine = yield from _climb(field, chosen, stride=0.02, precision=1e-6, steps=10 + 5 * count)
-    # The best tariff is often on a narrow ridge beside a broad hill, so try the ridges beside it.
-    best = best_of([best, *fine])
-    beside = _ties_beside(field, best.prices)
-    if not len(beside):
-        return best
-    chosen = _apart(field, (yield beside), 2)
-    ridge = yield from _climb(field, chosen, stride=0.003, precision=1e-5, steps=10 + 2 * count)
-    return best_of([best, *ridge])
+    return best_of([best, *fine])
 
 
 def _climb(
@@ -206,45 +205,6 @@ def _sample(field: Field, count: int) -> Floats:
     # Optima often lie on the faces of the box, so some of the sample is pushed onto them.
     shares = np.clip(1.2 * shares - 0.1, 0.0, 1.0)
     return field.clip(field.pricing.low + field.width * shares[:, field.pricing.band])
-
-
-def _ties(field: Field, count: int) -> Floats:
-    """Tariffs in which two bands, or all, cost the same.
-
-    Flexible load swings from one band to the other there, within a gap in price so small that no
-    even sample would meet it.
-    """
-    pairs = _overlapping_bands(field)
-    points = _sample(field, count if pairs else 0)
-    levels = (field.rng.random() + np.arange(len(points))) / max(len(points), 1)
-    for point, level, (both, low, high) in zip(points, levels, itertools.cycle(pairs)):
-        point[both] = low + level * (high - low)
-    return points
-
-
-def _ties_beside(field: Field, prices: Floats) -> Floats:
-    """`prices`, with each pair of bands brought to one price between theirs."""
-    if len(prices) > field.bands:
-        return np.zeros((0, len(prices)))
-    moved = [
-        np.where(both, np.clip(level, low, high), prices)
-        for both, low, high in _overlapping_bands(field)
-        for level in prices[both].min() + np.ptp(prices[both]) * np.array([-0.01, 0.2, 0.5, 1])
-    ]
-    points = np.unique(np.reshape(moved, (-1, len(prices))), axis=0)
-    return field.rng.permutation(points)[: 8 * field.bands]
-
-
-def _overlapping_bands(field: Field) -> list[tuple[NDArray[np.bool_], float, float]]:
-    """The prices of each two bands, and of all, with the range in which they could be equal."""
-    pricing = field.pricing
-    groups = [
-        *itertools.combinations(range(field.bands), 2),
-        *[range(field.bands)] * (field.bands > 2),
-    ]
-    pairs = [np.isin(pricing.band, list(group)) for group in groups]
-    ranges = [(both, pricing.low[both].max(), pricing.high[both].min()) for both in pairs]
-    return [(both, low, high) for both, low, high in ranges if low <= high]
 
 
 def _corners(field: Field) -> Floats:

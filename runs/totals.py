@@ -86,6 +86,7 @@ def _summarise(folder: Path, scenario: Scenario, stopped: str | None) -> dict[st
         "operator_policy": label_of(settings.operator.policy),
         "coordinator_policy": label_of(settings.coordinator.policy),
         "guarantee": settings.operator.guarantee,
+        "forecast": settings.forecast.method,
         "converged": bool(days["converged"].all()) and stopped is None,
         "stopped": stopped,
     }

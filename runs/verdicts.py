@@ -3,8 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gridpact.scenarios.problems import listing
-
 
 def rationality(summary: Mapping[str, Any]) -> str:
     split = summary["allocation"]
@@ -23,16 +21,17 @@ def rationality(summary: Mapping[str, Any]) -> str:
 def stability(summary: Mapping[str, Any]) -> str | None:
     if (found := summary["allocation"]["stability"]) is None:
         return None
+    split = "The split" if summary["forecast"] == "perfect" else "The split of the planned cost"
     if found["in_core"]:
-        return "The split is in the core: no group would gain by leaving."
+        return f"{split} is in the core: no group would gain by leaving."
     if found["in_core"] is None:
         return "A search found no group that would gain by leaving, which does not prove the core."
     group = found["group"]
-    who = listing(group) if len(group) <= 6 else f"a group of {len(group):,}"
+    who = ", ".join(group) if len(group) <= 6 else f"a group of {len(group):,}"
     how = "the most of any group" if found["method"] == "exact" else "the most that a search found"
     when = f" on {found['date']}" if summary["days"] > 1 else ""
     gain = f"{found['gain']:.3g}"
-    return f"The split is not in the core: {who} would gain {gain} by leaving{when}, {how}."
+    return f"{split} is not in the core: {who} would gain {gain} by leaving{when}, {how}."
 
 
 def uncertainty(summary: Mapping[str, Any]) -> str | None:

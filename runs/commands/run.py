@@ -38,7 +38,7 @@ def command(
 
     A run that was cut short goes on from its last whole day when it is given the same --out.
     """
-    from gridpact.runs.folder import UNFINISHED, new_folder_name
+    from gridpact.runs.folder import REPORT, UNFINISHED, new_folder_name
     from gridpact.runs.single import run
     from gridpact.runs.terminal import print_summary, showing_progress
     from gridpact.scenarios import load_scenario
@@ -64,4 +64,4 @@ def command(
         advice = f" To go on, run it again with --out {out}" if (out / UNFINISHED).exists() else ""
         raise SystemExit(f"Interrupted.{advice}") from None
     print_summary(result)
-    print(f"Written to {out}")
+    print(f"Written to {out}" + (f". Open {out / REPORT}" if (out / REPORT).exists() else ""))

@@ -12,7 +12,7 @@ from gridpact.market.network import Lines
 from gridpact.market.transfers import transfers
 from gridpact.runs.dashboard.charts import BLUE, GREY, ORANGE, RED, Option, frame
 from gridpact.runs.report.drawing import INK
-from gridpact.runs.report.source import NOISE_KW
+from gridpact.runs.report.source import FULL, NOISE_KW
 
 MOST_DRAWN = 400
 _MOST_NAMED = 20
@@ -125,7 +125,7 @@ class SharingGraph:
         lines, line_kw = self._lines, self._moved.line_kw
         if lines is None or line_kw is None:
             return set()
-        full = np.abs(line_kw[:, interval]) >= np.maximum(0.999 * lines.capacity_kw, NOISE_KW)
+        full = np.abs(line_kw[:, interval]) >= np.maximum(FULL * lines.capacity_kw, NOISE_KW)
         return set(map(frozenset, np.transpose([lines.tail[full], lines.head[full]]).tolist()))
 
 

@@ -21,7 +21,7 @@ COLOURS = (
     *("#d55e00", "#332288", "#ddcc77", "#882255", "#777777"),
 )
 NOISE_KW = 1e-6
-_FULL = 0.999
+FULL = 0.999
 _EQUIPMENT = ("neither PV nor battery", "PV only", "battery only", "PV and battery")
 
 
@@ -112,7 +112,7 @@ class Source:
                 peak_kw=kw,
                 kwh=self.step_h * kw,
                 loss_kwh=self.step_h * part["loss_kw"],
-                full_h=self.step_h * (part["loading"] >= _FULL),
+                full_h=self.step_h * (part["loading"] >= FULL),
             ).set_index(["from", "to"])[list(rules)]
             totals = pd.concat([totals, part]).groupby(level=[0, 1], sort=False).agg(rules)
         if totals is None:

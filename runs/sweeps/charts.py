@@ -8,11 +8,12 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
+from gridpact.runs.report.source import COLOURS
 from gridpact.runs.sweeps.results import Sweep
 from gridpact.runs.sweeps.telling import texts
 
-_COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9", "#555555", "#8c510a")
 _MARKERS = "osD^vPX<"
+_LINE_COLOURS = COLOURS[: len(_MARKERS)]
 _MOST_TICKS = 8
 
 
@@ -27,7 +28,7 @@ class Layout:
 
     @property
     def legend(self) -> list[tuple[str, str]]:
-        return [pair for pair in zip(self.series, _COLOURS, strict=False) if pair[0]]
+        return [pair for pair in zip(self.series, _LINE_COLOURS, strict=False) if pair[0]]
 
 
 def layouts(sweep: Sweep) -> list[Layout]:
@@ -39,7 +40,7 @@ def layouts(sweep: Sweep) -> list[Layout]:
     ranked = sorted(varied, key=lambda k: (not _is_numeric(sweep, k), -len(set(texts(sweep, k)))))
     for key in ranked:
         layout = layout_along(sweep, key, [other for other in varied if other != key])
-        if len(layout.series) <= min(len(_COLOURS), max(len(sweep.points) // 2, 1)):
+        if len(layout.series) <= min(len(_LINE_COLOURS), max(len(sweep.points) // 2, 1)):
             return [layout]
     everyone = {"": list(range(len(sweep.points)))}
     return [Layout(key, _values(sweep, key), everyone, joined=False) for key in varied]
@@ -68,7 +69,7 @@ def draw_means(axes: Axes, layout: Layout, means: pd.DataFrame) -> None:
             part["mean"].to_numpy(),
             (part["high"] - part["mean"]).fillna(0).to_numpy(),
             label=label,
-            color=_COLOURS[number],
+            color=_LINE_COLOURS[number],
             marker=_MARKERS[number],
             markersize=4,
             linestyle="-" if layout.joined else "",

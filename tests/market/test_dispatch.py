@@ -51,3 +51,9 @@ def test_a_negative_grid_price_pays_only_for_real_load():
 def test_only_surplus_pv_is_spilled():
     dispatch = Dispatcher(plain_supply(tie_line_kw=2)).serve(-10 * ONES, 5 * ONES)
     assert_allclose([dispatch.spill_kw[0], dispatch.unserved_kw[0]], [5, -3])
+
+
+def test_the_marginal_cost_of_a_balanced_load_does_not_hang_on_rounding():
+    load = np.resize([5, 1e-9, -1e-9, -5], 24)
+    dispatch = Dispatcher(plain_supply()).serve(load, 0 * ONES)
+    assert dispatch.marginal_cost[:4].tolist() == [0.3, 0.3, 0.3, 0.1]
