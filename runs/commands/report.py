@@ -6,6 +6,8 @@ from typing import Annotated
 
 import typer
 
+from gridpact.market.errors import InputError
+
 
 class Format(StrEnum):
     png = "png"
@@ -14,7 +16,9 @@ class Format(StrEnum):
 
 
 def command(
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="The folder that a run wrote.")],
+    folder: Annotated[
+        Path, typer.Argument(metavar="DIR", help="The folder that a run or a sweep wrote.")
+    ],
     formats: Annotated[
         list[Format] | None,
         typer.Option(
@@ -34,7 +38,16 @@ def command(
     """Write a result's report.html again, and export its plots."""
     from gridpact.runs.folder import REPORT
     from gridpact.runs.result import load_result
+    from gridpact.runs.sweeps.ledger import MANIFEST
 
+    if (folder.expanduser() / MANIFEST).exists():
+        if formats or out or day:
+            raise InputError(f"{folder} is a sweep, which takes no --format, --out or --day.")
+        from gridpact.runs.sweeps import report, results
+
+        report.write_report(results.load_sweep(folder), folder.expanduser() / REPORT)
+        print(f"Written to {folder / REPORT}")
+        return
     result = load_result(folder)
     from gridpact.runs.report import export_plots, write_report
 
