@@ -19,7 +19,7 @@ import numpy as np
 
 from gridpact.market.arrays import Record, Records, float_fields
 from gridpact.market.jit import kernel
-from gridpact.market.knots import clip_above, clip_below, merge_knot
+from gridpact.market.knots import clip_to_bounds, merge_knot
 
 BLOCK = np.dtype(
     [*float_fields("price", "value_empty", "value_full"), ("start", "i8"), ("stop", "i8")]
@@ -106,10 +106,6 @@ def _find_clips(device: Record, step_h: float, blocks: Records, knots: Records) 
         highest += hours * device.battery_kw * gain
 
         floor = device.end_kwh if b == len(blocks) - 1 else device.floor_kwh
-        block.value_empty, block.value_full = -np.inf, np.inf
-        if lowest < floor:
-            first = clip_below(knots, first, stop - 1, floor - lowest)
-            block.value_empty, lowest = knots[first].value, floor
-        if highest > device.capacity_kwh:
-            stop = clip_above(knots, first, stop - 1, highest - device.capacity_kwh) + 1
-            block.value_full, highest = knots[stop - 1].value, device.capacity_kwh
+        over = highest - device.capacity_kwh
+        first, stop = clip_to_bounds(knots, first, stop, floor - lowest, over, block)
+        lowest, highest = max(lowest, floor), min(highest, device.capacity_kwh)

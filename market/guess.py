@@ -11,7 +11,7 @@ import numpy as np
 
 from gridpact.market.arrays import Floats, Ints, Record, Records, float_fields
 from gridpact.market.jit import kernel
-from gridpact.market.knots import KNOT, clip_above, clip_below, merge_knot
+from gridpact.market.knots import KNOT, clip_to_bounds, merge_knot
 
 _CORNERS = 8
 _TOTAL = np.dtype(
@@ -76,13 +76,9 @@ def guess_price(
         lowest += corners[0].stored_kwh
         highest += corners[total.corners - 1].stored_kwh
         floor = battery.end_kwh if t == len(price) - 1 else battery.floor_kwh
-        total.value_empty, total.value_full = -np.inf, np.inf
-        if lowest < floor:
-            first = clip_below(knots, first, stop - 1, floor - lowest)
-            total.value_empty, lowest = knots[first].value, floor
-        if highest > battery.capacity_kwh:
-            stop = clip_above(knots, first, stop - 1, highest - battery.capacity_kwh) + 1
-            total.value_full, highest = knots[stop - 1].value, battery.capacity_kwh
+        over = highest - battery.capacity_kwh
+        first, stop = clip_to_bounds(knots, first, stop, floor - lowest, over, total)
+        lowest, highest = max(lowest, floor), min(highest, battery.capacity_kwh)
     value = 0.0
     for t in range(len(price) - 1, -1, -1):
         value = min(max(value, totals[t].value_empty), totals[t].value_full)

@@ -5,7 +5,7 @@ The function is flat at both ends, and is held as the sorted knots `knots[first:
 
 import numpy as np
 
-from gridpact.market.arrays import Records, float_fields
+from gridpact.market.arrays import Record, Records, float_fields
 from gridpact.market.jit import kernel
 
 KNOT = np.dtype(float_fields("value", "bend"))
@@ -25,7 +25,7 @@ def merge_knot(knots: Records, first: int, stop: int, room: int, value: float, b
 
 
 @kernel
-def clip_below(knots: Records, first: int, last: int, depth: float) -> int:
+def _clip_below(knots: Records, first: int, last: int, depth: float) -> int:
     """Flatten the lowest `depth` kWh of the function. Return its new first knot."""
     slope = knots[first].bend
     while first < last:
@@ -41,7 +41,7 @@ def clip_below(knots: Records, first: int, last: int, depth: float) -> int:
 
 
 @kernel
-def clip_above(knots: Records, first: int, last: int, depth: float) -> int:
+def _clip_above(knots: Records, first: int, last: int, depth: float) -> int:
     """Flatten the highest `depth` kWh of the function. Return its new last knot."""
     slope = -knots[last].bend
     while first < last:
@@ -54,3 +54,21 @@ def clip_above(knots: Records, first: int, last: int, depth: float) -> int:
         slope -= knots[last].bend
     knots[last].bend = -slope
     return last
+
+
+@kernel
+def clip_to_bounds(
+    knots: Records, first: int, stop: int, short: float, over: float, noted: Record
+) -> tuple[int, int]:
+    """Flatten a function that falls `short` of the floor or goes `over` the capacity, if above 0.
+
+    Sets `noted.value_empty` and `noted.value_full` to where it clips. Returns the new knots' span.
+    """
+    noted.value_empty, noted.value_full = -np.inf, np.inf
+    if short > 0:
+        first = _clip_below(knots, first, stop - 1, short)
+        noted.value_empty = knots[first].value
+    if over > 0:
+        stop = _clip_above(knots, first, stop - 1, over) + 1
+        noted.value_full = knots[stop - 1].value
+    return first, stop
