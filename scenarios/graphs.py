@@ -3,6 +3,7 @@
 import io
 import itertools
 from collections.abc import Sequence
+from typing import Any
 from xml.etree.ElementTree import ParseError
 
 import numpy as np
@@ -13,7 +14,7 @@ from gridpact.market.network import Lines
 from gridpact.scenarios.chance import generator
 from gridpact.scenarios.inputs import Source
 from gridpact.scenarios.limits import MOST_EDGES
-from gridpact.scenarios.problems import Problems, explain, suggest
+from gridpact.scenarios.problems import Problems, explain, listing, suggest
 from gridpact.scenarios.records import read_records
 from gridpact.scenarios.schema.coalition import Edge, Graph, Network, edges_of
 from gridpact.scenarios.series import Reader
@@ -73,6 +74,7 @@ def _read_edges(source: Source | None, reader: Reader) -> Sequence[Edge]:
         return edges
     try:
         graph = nx.read_graphml(io.BytesIO(source.data))
+        reader.note([_unused_attributes(graph, source.label)])
         return [Edge.model_validate(edge) for edge in edges_of(graph)]
     except ValidationError as error:
         raise InputError(*(f"{source.label}: {text}" for _, text in explain(error, Edge))) from None
@@ -81,6 +83,13 @@ def _read_edges(source: Source | None, reader: Reader) -> Sequence[Edge]:
             f"{source.label} cannot be read as GraphML: {error}. Correct it, or give a table with "
             "the columns from and to."
         ) from None
+
+
+def _unused_attributes(graph: Any, label: str) -> str | None:
+    named = {name for *_, own in graph.edges(data=True) for name in own}
+    named |= graph.graph.get("edge_default", {}).keys()
+    unused = sorted(named - {"id", *Edge.model_fields})
+    return f"{label}: {listing(unused)} is no key of an edge, so it is unused." if unused else None
 
 
 def _positions(edges: Sequence[Edge], names: Sequence[str], place: str) -> list[tuple[int, int]]:

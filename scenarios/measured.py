@@ -13,7 +13,7 @@ from gridpact.market.errors import InputError
 from gridpact.scenarios.fields import Column, File
 from gridpact.scenarios.inputs import Inputs
 from gridpact.scenarios.limits import MOST_MEMBERS, check_members, check_readings
-from gridpact.scenarios.names import loose_matches, loosely, match_names
+from gridpact.scenarios.names import core_of, loose_matches, loosely, match_names
 from gridpact.scenarios.problems import Problems, listing, suggest
 from gridpact.scenarios.reading.channels import Channel
 from gridpact.scenarios.reading.clock import times_at
@@ -215,8 +215,10 @@ def _check_without_pv(
                 raise InputError(_only_text(table, heading))
         # One that also has a load is somebody else, who was left out of the members.
         others = {loosely(c.name) for c in tables["load"].file.channels} if "load" in tables else ()
+        cores = {core_of(member.name): loosely(member.name) for member in lacking} if spare else {}
         for column in [column for column in spare if loosely(column) not in others][:20]:
-            if near := difflib.get_close_matches(loosely(column), names, 1):
+            alike = [cores[core_of(column)]] if core_of(column) in cores else []
+            if near := alike or difflib.get_close_matches(loosely(column), names, 1):
                 raise InputError(
                     f"{table.file.label}: no member is named {column!r}, while {names[near[0]]!r} "
                     f"has no PV. Did you mean {names[near[0]]!r}? Rename the column, or remove it."

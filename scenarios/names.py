@@ -3,12 +3,17 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from gridpact.scenarios.reading.words import without_unit
+from gridpact.scenarios.reading.words import without_role, without_unit
 
 
 def loosely(name: str) -> str:
     """What `Home 1`, `home-1` and `home_1 (kW)` have in common."""
     return re.sub(r"[\s_-]+", "_", (without_unit(name) or name).casefold())
+
+
+def core_of(name: str) -> str:
+    """What `a`, `a (roof)` and `a_load` have in common: too little to match them unasked."""
+    return loosely(without_role(without_unit(re.sub(r"[(\[].*", "", name))) or name)
 
 
 def match_names(wanted: Sequence[str], offered: Iterable[str]) -> dict[str, str]:

@@ -20,6 +20,7 @@ from gridpact.scenarios.reading.cache import by_content
 from gridpact.scenarios.reading.layout import MOST_TITLE_ROWS
 from gridpact.scenarios.reading.numbers import is_number, read_numbers
 from gridpact.scenarios.reading.options import Options
+from gridpact.scenarios.reading.quantities import divisor, split_cell, split_heading
 from gridpact.scenarios.reading.table import Table, filled, join_cells, read_table, trimmed
 
 Record = TypeVar("Record", bound=Section)
@@ -27,7 +28,6 @@ Record = TypeVar("Record", bound=Section)
 _MOST_PROBLEMS = 50
 _SYNONYMS = {"source": "from", "target": "to", "member": "name", "member_name": "name"}
 _NO_NAME = re.compile(r"-?|[(\[].*|units?|text", re.I)
-_WITH_UNIT = re.compile(r"(.*?\d)\s*(%|[a-zA-Z]{1,3})")
 
 
 def numeric_keys(section: type[Section]) -> tuple[str, ...]:
@@ -82,11 +82,8 @@ def _key_for(heading: str, known: Sequence[str]) -> str | None:
     """`Battery (kWh)` is `battery_kwh`, and `pv_kw [kW]` is `pv_kw`."""
     if heading.casefold().startswith("parameters.") and "parameters" in known:
         return "parameters." + heading.partition(".")[2]
-    folded, bare = words.fold(heading), words.fold(re.sub(r"[(\[].*", "", heading))
-    spellings = [folded, _SYNONYMS.get(folded), folded.replace("_kwp", "_kw")]
-    unit = words.unit_of(heading)
-    if "%" not in heading and (unit is None or bare.endswith(f"_{unit.casefold()}")):
-        spellings.append(bare if unit or not re.search(r"(?i)wh?\b", heading) else None)
+    folded = [words.fold(text) for text in (heading, split_heading(heading)[0])]
+    spellings = [_SYNONYMS.get(name, name.replace("_kwp", "_kw")) for name in folded]
     return next((key for key in spellings if key in known and key != "parameters"), None)
 
 
@@ -108,14 +105,17 @@ def _find_body(table: Table, known: Sequence[str], required: Sequence[str]) -> T
     if words.is_units_row(units) and all(_NO_NAME.fullmatch(name) for name in names):
         start += 1
         header = [
-            f"{name} ({unit.strip('()[]')})"
-            if words.as_unit(unit) and not words.unit_of(name)
-            else name
+            _with_unit(name, unit.strip("()[]"))
             for name, unit in zip(header, units + [""] * len(header), strict=False)
         ]
     if start == len(table):
         raise InputError(f"{table.label} holds no data. It needs a header and at least one row.")
     return table.under(header, start)
+
+
+def _with_unit(heading: str, unit: str) -> str:
+    said = not unit.strip("-–") or split_heading(heading)[1].casefold() == unit.casefold()
+    return heading if said or not heading or "." in heading else f"{heading} ({unit})"
 
 
 def _without_footer(table: Table, notes: list[str]) -> Table:
@@ -170,16 +170,18 @@ def _typed_rows(
 ) -> list[dict[str, Any]]:
     numeric = [column for column, key in keys.items() if key in numeric_keys(section)]
     cells = [(table.row(k) + [""] * len(table.header)) for k in range(len(table))]
-    plain = [[_without_unit(row[k], keys[k], section) for k in numeric] for row in cells]
+    units = {k: _unit_of(keys[k], section) for k in numeric}
+    usual = {k: _heading_divisor(table, k, units[k], problems, notes) for k in numeric}
+    plain = [[_without_unit(row[k], units[k], usual[k]) for k in numeric] for row in cells]
     bare = [join_cells([text for text, _ in row], table.delimiter) for row in plain]
     numbers = replace(table, records=bare, header=[keys[k] for k in numeric] or [""])
     values = read_numbers(numbers, range(len(numeric)), options, notes).tolist()
     rows = []
     for index, own in enumerate(cells):
         row: dict[str, Any] = {key: own[column] for column, key in keys.items() if own[column]}
-        for column, value, (_, divisor) in zip(numeric, values[index], plain[index], strict=True):
+        for column, value, (_, parts) in zip(numeric, values[index], plain[index], strict=True):
             if math.isfinite(value):
-                row[keys[column]] = value / divisor
+                row[keys[column]] = value / parts
             elif row.pop(keys[column], None) and len(problems.found) < _MOST_PROBLEMS:
                 problems.add(
                     f"{table.place(index, column)}: {own[column]!r} is not a number. Write it as "
@@ -187,17 +189,37 @@ def _typed_rows(
                 )
         for key in [key for key in row if key.startswith("parameters.")]:
             value = re.sub(r"^(-?\d+),(\d+)$", r"\1.\2", row.pop(key))
+            if percent := re.fullmatch(r"(-?\d+(?:\.\d+)?) ?%", value):
+                value = str(float(percent[1]) / 100)
             value = value.lower() if value.lower() in ("true", "false") else value
             row.setdefault("parameters", {})[key.partition(".")[2]] = parse_value(value)
         rows.append(row)
     return rows
 
 
-def _without_unit(cell: str, key: str, section: type[Section]) -> tuple[str, int]:
-    """The number in `5 kWh` or `10%`, if that is the unit of `key`, and what to divide it by."""
-    if cell[-1:].isdigit() or not (found := _WITH_UNIT.fullmatch(cell)):
-        return cell, 1
-    unit = cast(dict[str, str], section.model_fields[key].json_schema_extra)["unit"]
-    if found[2] == "%" and unit.startswith("share"):
-        return found[1], 100
-    return (found[1] if found[2].casefold().removesuffix("p") == unit.casefold() else cell), 1
+def _unit_of(key: str, section: type[Section]) -> str:
+    return cast(dict[str, str], section.model_fields[key].json_schema_extra)["unit"]
+
+
+def _heading_divisor(
+    table: Table, column: int, unit: str, problems: Problems, notes: list[str]
+) -> float:
+    """What turns the numbers under a heading into `unit`, which is that of its key."""
+    heading, wanted = table.header[column], unit or "share"
+    written = split_heading(heading)[1]
+    found = divisor(written, unit)
+    if found is None:
+        problems.add(
+            f"{table.label}: the unit {written!r} in {heading!r} cannot be converted to {wanted}. "
+            "Give the numbers in that unit, and remove the other from the heading."
+        )
+    elif found != 1:
+        notes.append(f"{table.label}: {heading!r} was converted, so 1 there is {1 / found:g}.")
+    return found or 1
+
+
+def _without_unit(cell: str, unit: str, usual: float) -> tuple[str, float]:
+    """The number in `5 kWh` or `10%`, and its divisor. A cell's own unit goes first."""
+    number, written = split_cell(cell)
+    own = divisor(written, unit) if written.strip("-–") else None
+    return (number, own) if own else (cell, usual)

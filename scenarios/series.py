@@ -74,11 +74,22 @@ class Opened:
         units = [None if kind == "signed" else spec.unit or c.unit for c in channels]
         if kind == "signed" and (spec.unit or spec.cumulative):
             raise InputError(f"{self.key} is a price, and takes no unit or total. Use its scale.")
+        if kind != "signed" and "scale" not in spec.model_fields_set:
+            self._check_units([c for c, unit in zip(channels, units, strict=True) if not unit])
         if spec.cumulative and not all(unit in words.KWH_PER_UNIT for unit in units):
             raise InputError(f'{self.key} is a running total, so give it unit = "kWh" or "Wh".')
         if kind == "signed" and "scale" not in spec.model_fields_set:
             scale = words.price_factor(channels[0].heading) or 1.0
         return bundles(self.file, channels, units, kind, self.options, scale, spec.cumulative)
+
+    def _check_units(self, without_unit: Sequence[Channel]) -> None:
+        """No unit means kW, unless the heading has one that was not understood."""
+        for heading in filter(words.has_unclear_unit, (c.heading for c in without_unit)):
+            raise InputError(
+                f"{self.file.label}: the unit of {heading!r} is not clearly one of W, kW, MW, Wh, "
+                f"kWh and MWh. Name it, as in {self.options.setting('unit', 'kWh')}, or set the "
+                "scale that turns it into kW."
+            )
 
 
 class Reader:

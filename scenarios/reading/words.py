@@ -6,12 +6,29 @@ from collections.abc import Sequence
 
 KW_PER_UNIT = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
 KWH_PER_UNIT = {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
+CENTS = "ct|c|cents?|p|pence|ore|øre|rp|¢"
 _UNITS = {unit.casefold(): unit for unit in KW_PER_UNIT | KWH_PER_UNIT}
 _UNIT = "((?:[km] ?)?wh?)"
 _OTHER_UNIT = re.compile(r"[(\[].*[)\]]|[-–%€$£]|EUR|USD|°C|.{1,4}/(?:[kM]Wh|m.{1,2})")
 _BRACKETED = re.compile(rf"[(\[]\s*(?:(?:in|en|mean|avg) )?{_UNIT}\s*[)\]]", re.I)
-_BARE = re.compile(
-    r"(?:^|[\s_(\[,:-])(?<!per[ _])(?:in )?([km] ?wh|[km]w|wh)(?![^\W_]|/(?!h))", re.I
+_BARE = re.compile(r"(?:^|[\s_(\[,:-])(?<!per[ _])(?:in )?([km] ?wh|[km]w|wh)(?![^\W_]|/)", re.I)
+_HOURS = "(?:hours?|hrs?|h|stunden?|heures?|uur|horas?)"
+_SPELLINGS = [
+    (re.compile(rf"(?<![^\W_])(?:{pattern})(?![^\W_])", re.I), short)
+    for pattern, short in (
+        (rf"(?:(k)ilo[- ]?|(m)ega[- ]?)?watts?[- _]?{_HOURS}", r"\1\2Wh"),
+        (r"(?:(k)ilo|(m)ega)[- ]?watts?", r"\1\2W"),
+        (r"(?:(?<=[(\[])|(?<=in )|(?<=: ))watts?", "W"),
+        (rf"([km]w)[- ·⋅*.]{_HOURS}", r"\1h"),
+        (rf"([km]?w)h(?: ?/ ?|[ _]per[ _]){_HOURS}", r"\1"),
+        (r"([km]?wh) ?/ ?(?:hh|interval\w*|\d+ ?min\w*)", r"\1"),
+    )
+]
+_AFTER_NUMBER = re.compile(r"(?:^|[\s(\[])\d+([.,]\d+)?$")
+_UNCLEAR = re.compile(
+    r"(?<![^\W_])(?:[kmg]?wh|[mg]w)(?![^\W_])|kw ?/|(?-i:[ _]watts?\b)|"
+    r"[(\[]\s*(?:[kmg]?j|joules?|k?btu|therms?|k?va(?:rh?|h)?|amps?|m[3³]|%|w ?/.*)\s*[)\]]",
+    re.I,
 )
 _DECLARED = re.compile(rf"\b(?:units?|einheit|unité|eenheid|in|en)\b\W+{_UNIT}(?![\w/])", re.I)
 
@@ -46,11 +63,23 @@ NOT_A_READING = _any_of(
     "qualitat flag* note notes comment* remark* kvar* kva* reactive index unnamed duration "
     "serial postcode"
 )
+STATUS = _any_of("*status statut estado stato qualit* flag* validation note notes remark* comment*")
+NO_READING = _any_of(
+    "missing invalid error no_data no_reading unavailable fehlt fehlend* ungultig* kein_wert "
+    "manquant* ontbre*"
+)
+BATTERY = _any_of("batter* bateria akku* accu *speicher* powerwall storage charg* discharg*")
+SELF_CONSUMED = _any_of("self_?consum* directly direkt* eigenverbrauch autocons*")
+OBIS = re.compile(r"(?:\d-\d+:)?(?<![\d.])([12])\.(?:5|7|8|9|29)\.(\d)(?![\d.])(?:\*\d+)?")
+"""A meter's standard code for active import (1) or export (2), and its tariff or 0 for all."""
 _ROLES = {
     "export": _any_of(
-        "export* inject* feed_?in *einspeis* received teruglever* return* vertid* surplus"
+        "export* injec* feed_?in *einspeis* received teruglever* return* vertid* surplus "
+        "to_(?:the_)?grid immess*"
     ),
-    "import": _any_of("import* delivered offtake afname *bezug soutir* from_grid"),
+    "import": _any_of(
+        "import* delivered offtake afname *bezug soutir* from_(?:the_)?grid levering prelev*"
+    ),
     "pv": _any_of(
         "pv solar gg produced producti* produccion produktion generat* *erzeug* yield *ertrag "
         "opwek* output"
@@ -73,6 +102,8 @@ def fold(text: str) -> str:
 
 def role_of(text: str) -> str | None:
     """Whether `text` speaks of "load" or "pv", or of a meter's "import" or "export"."""
+    if code := OBIS.search(text):
+        return "import" if code[1] == "1" else "export"
     folded = fold(text)
     return next((role for role, words in _ROLES.items() if words.search(folded)), None)
 
@@ -89,22 +120,52 @@ def without_role(text: str) -> str:
 
 def as_unit(cell: str) -> str | None:
     """The unit of power or energy that is the whole of `cell`."""
-    return _UNITS.get(cell.strip("()[]").replace(" ", "").casefold())
+    return _UNITS.get(_in_symbols(cell).strip("()[]").replace(" ", "").casefold())
 
 
 def unit_of(heading: str) -> str | None:
     """A lone W counts only in brackets or after a word for power: "block W" is a name."""
-    heading = unicodedata.normalize("NFKC", heading)
-    if found := _BRACKETED.search(heading) or _BARE.search(heading):
+    heading = _in_symbols(unicodedata.normalize("NFKC", heading))
+    bare = (found for found in _BARE.finditer(heading) if not _is_size(found))
+    if found := _BRACKETED.search(heading) or next(bare, None):
         return as_unit(found[1])
     folded = fold(heading)
-    if folded.endswith("_w") and (role_of(folded) or re.search("power|leistung|value", folded)):
+    in_watts = folded.endswith(("_w", "_watt", "_watts"))
+    if in_watts and (role_of(folded) or re.search("power|leistung|value", folded)):
         return "W"
     return None
 
 
+def has_unclear_unit(heading: str) -> bool:
+    """Whether a heading in which `unit_of` finds none still speaks of a unit other than kW."""
+    return bool(_UNCLEAR.search(_in_symbols(heading)))
+
+
 def without_unit(heading: str) -> str:
-    return _BARE.sub("", _BRACKETED.sub("", heading)).strip(" _-")
+    short = _in_symbols(heading)
+    name = _BARE.sub(lambda found: found[0] * _is_size(found), _BRACKETED.sub("", short))
+    return (heading if name == short else name).strip(" _-")
+
+
+def _in_symbols(text: str) -> str:
+    """With kWh for "kilowatt-hours", and kW for "kWh/h"."""
+    if "w" not in text and "W" not in text:
+        return text
+    short = text
+    for spelling, symbol in _SPELLINGS:
+        short = spelling.sub(symbol, short)
+    # A W that was spelled out is a unit, and so gets the brackets that a lone one needs.
+    return text if short == text else re.sub(r"(?i)[ _](?:in )?w$", " (W)", short)
+
+
+def _is_size(unit: re.Match[str]) -> bool:
+    """The kW in "Yield of 5 kW roof" belongs to the 5, unlike that in "Flat 5 kW"."""
+    before, after = unit.string[: unit.start()], fold(unit.string[unit.end() :])
+    if not (number := _AFTER_NUMBER.search(before)) or not unit[0][0].isspace():
+        return False
+    rated = role_of(unit.string) == "pv" and as_unit(unit[1]) in KW_PER_UNIT
+    followed = bool(after) and role_of(after) in (None, "pv")
+    return rated or followed or bool(number[1]) or number[0][0] in "(["
 
 
 def is_units_row(row: Sequence[str]) -> bool:
@@ -122,7 +183,7 @@ def unit_in_remarks(rows: Sequence[Sequence[str]]) -> str | None:
         cells = [cell for cell in row if cell]
         if len(cells) <= 3 and any(re.fullmatch(r"[\d.,]+", cell) for cell in cells):
             continue
-        for cell in cells:
+        for cell in map(_in_symbols, cells):
             named = _DECLARED.search(cell) or (_BRACKETED.search(cell) if len(cells) == 1 else None)
             found.add(as_unit(named[1] if named and not re.search(r"\):", cell) else cell))
     found.discard(None)
@@ -134,5 +195,5 @@ def price_factor(heading: str) -> float | None:
     folded = fold(heading)
     if re.search(r"(^|_)mwh(_|$)", folded):
         return 1e-3
-    cents = re.search(r"(^|_)(ct|c|cents?|p|pence|ore|rp)_(per_)?kwh", folded) or "¢" in heading
+    cents = re.search(rf"(^|_)({CENTS})_(per_)?kwh", folded) or "¢" in heading
     return 1e-2 if cents else None

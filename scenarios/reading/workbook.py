@@ -2,6 +2,7 @@
 
 import datetime as dt
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -96,6 +97,8 @@ def _text(cell: Any) -> str:
         return "{:02d}:{:02d}".format(*divmod(round(value.total_seconds() / 60), 60))
     if isinstance(value, bool):
         return str(value).lower()
+    if isinstance(value, int | float) and "%" in re.sub(r'".*?"|\\.', "", cell.number_format):
+        return f"{100 * value:.15g}%"  # as it is shown, since its heading may say % too
     if isinstance(value, int) and set(cell.number_format) == {"0"}:
         return str(value).zfill(len(cell.number_format))  # 7, shown as 007
     return "" if value is None else str(value)

@@ -1,10 +1,14 @@
 """The keys that say how members share, and how they split the cost."""
 
+import re
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Tag
 
 from gridpact.scenarios.fields import File, Name, Path, PolicyName, Section, key
+
+_MEANT_AS = {"capacity_kw": "capacity|limit|rating|(^|_)[km]w$", "loss": "loss"}
+"""Edge attributes so named would be missed if they went unused."""
 
 
 class Coordinator(Section):
@@ -78,9 +82,10 @@ def edges_of(graph: Any) -> list[dict[str, Any]]:
     edges = []
     for tail, head, own in graph.edges(data=True):
         data = defaults | own
-        if "capacity" in data and "capacity_kw" not in data:
-            raise ValueError("has the edge attribute 'capacity'; name it 'capacity_kw'")
-        given = {name: float(data[name]) for name in ("capacity_kw", "loss") if name in data}
+        for meant in (name for name in _MEANT_AS if name not in data):
+            for name in (name for name in data if re.search(_MEANT_AS[meant], str(name), re.I)):
+                raise ValueError(f"has the edge attribute {name!r}; name it {meant!r} or remove it")
+        given = {name: float(data[name]) for name in _MEANT_AS if name in data}
         if given.get("capacity_kw") == float("inf"):
             del given["capacity_kw"]
         edges.append(_pair(str(tail), str(head)) | given)
