@@ -11,10 +11,7 @@ from gridpact.scenarios.reading.channels import Group, TimeTable
 from gridpact.scenarios.reading.clock import Flags, localise, standard_offset_s
 from gridpact.scenarios.reading.options import Options
 from gridpact.scenarios.reading.stamps import DAY_S
-
-_HOUR_S = 3600
-_STEADY = 12
-"""This many equal steps in a row are a change of step, and not gaps."""
+from gridpact.scenarios.reading.steps import HOUR_S, changes_of_step, intervals
 
 
 @dataclass(frozen=True)
@@ -62,7 +59,15 @@ def _place(file: TimeTable, group: Group, options: Options, instants: bool) -> T
     origin, counts = order[firsts], np.diff(firsts, append=len(order))
     last = order[firsts + counts - 1]
     stated = None if group.length_s is None else group.length_s[origin]
-    starts, ends = _intervals(at[origin], step_s, marks, stated)
+    starts, ends = intervals(at[origin], step_s, marks, stated)
+    changes = changes_of_step(ends - starts)
+    for first, old_s, new_s in changes[:1]:
+        more = f", and {len(changes) - 1:,} more time(s) later" if len(changes) > 1 else ""
+        notes.append(
+            f"{file.table.place(group.rows[origin[first], 0])}: the step changes from "
+            f"{old_s / 60:g} to {new_s / 60:g} minutes{more}. If rows are missing instead, add "
+            "them, or a column with the end of each interval."
+        )
     values = _merged(group.values, order, firsts, last, options.duplicates)
     twin = np.where(counts > 1, last, -1)
     if options.command_line and not options.duplicates:  # downloads often overlap
@@ -115,7 +120,7 @@ def _on_the_step(
     """Hourly readings that are all stamped at minute 10, say, stand for the whole hour."""
     phases = clock_s % step_s
     zoned = phases[0] % 900 == 0 and not np.isnan(group.offset_s[0])  # India's hours, in UTC
-    if not phases[0] or phases.min() != phases.max() or _HOUR_S % step_s or zoned:
+    if not phases[0] or phases.min() != phases.max() or HOUR_S % step_s or zoned:
         return clock_s, marks
     if marks == "end" and phases[0] < step_s / 2:
         return clock_s, marks
@@ -143,33 +148,6 @@ def _instants(
     return min(ways, key=lambda way: way[1].sum() + (np.diff(np.sort(way[0])) != back_s).sum())
 
 
-def _intervals(at: Ints, step_s: int, marks: str, stated: Floats | None) -> tuple[Ints, Ints]:
-    if marks == "end":
-        starts, ends = _intervals(-at[::-1], step_s, "start", None)
-        return -ends[::-1], -starts[::-1]
-    room = np.diff(at, append=at[-1] + 400 * DAY_S)
-    lengths = _lengths(room, step_s)
-    if stated is not None:
-        stated = np.ceil(np.nan_to_num(stated) / 300) * 300  # 00:59 is the end of the hour
-        # Ends on a local clock are an hour out where it changes.
-        sound = (stated > 0) & (stated <= np.maximum(room, lengths)) & (stated <= _HOUR_S)
-        lengths = np.where(sound & (step_s >= 300), stated, lengths).astype(np.int64)
-    return at, at + np.minimum(lengths, room)
-
-
-def _lengths(room: Ints, step_s: int) -> Ints:
-    """How long each reading lasts, given the time until the next."""
-    if step_s > 20 * _HOUR_S:  # days and months differ in length
-        return np.where(room <= 1.15 * step_s, room, step_s)
-    if len(room) > _STEADY and np.mean(room == step_s) < 0.25:  # a logger that writes on change
-        return np.where(room <= max(3 * step_s, _HOUR_S), room, step_s)
-    firsts = np.flatnonzero(np.diff(room, prepend=0))
-    runs = np.diff(firsts, append=len(room))
-    steady = (np.repeat(runs, runs) >= _STEADY) & (room <= max(step_s, _HOUR_S))
-    local = pd.Series(np.where(steady, room, np.nan)).ffill().bfill().fillna(step_s)
-    return local.to_numpy().astype(np.int64)
-
-
 def _merged(values: Floats, order: Ints, firsts: Ints, last: Ints, rule: str | None) -> Floats:
     """One row for each time."""
     if len(firsts) == len(values) and (np.diff(order) > 0).all():
@@ -182,7 +160,7 @@ def _merged(values: Floats, order: Ints, firsts: Ints, last: Ints, rule: str | N
 
 def looks_cumulative(values: Floats) -> bool:
     """Whether readings in order of time all but never fall, as those of a running total."""
-    changes = np.diff(values[np.isfinite(values)])
+    changes = np.diff(values[np.isfinite(values) & (values != 0)])  # 0 may be a failed reading
     return bool((changes > 0).sum() >= 20 and (changes < 0).sum() <= (changes > 0).sum() / 50)
 
 
@@ -193,6 +171,7 @@ def differenced(read: Track, position: int, place: str, spread: bool) -> Track:
     """
     totals = read.values[:, position]
     known = np.flatnonzero(np.isfinite(totals))
+    known = known[~_leaps(totals[known])]
     known = known[~_dropouts(totals[known])]
     if len(known) < 2:
         raise InputError(f"{place} has fewer than two readings of its total. Use another column.")
@@ -224,6 +203,14 @@ def differenced(read: Track, position: int, place: str, spread: bool) -> Track:
         skipped=read.skipped[later],
         notes=(*read.notes, *notes),
     )
+
+
+def _leaps(totals: Floats) -> Flags:
+    """Single readings far above both neighbours, behind which the later rises would vanish."""
+    leaps = np.zeros(len(totals), bool)
+    before, own, after = totals[:-2], totals[1:-1], totals[2:]
+    leaps[1:-1] = (after >= before) & (own - after > 10 * (after - before))
+    return leaps
 
 
 def _dropouts(totals: Floats) -> Flags:
