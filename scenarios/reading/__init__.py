@@ -2,7 +2,9 @@
 
 text, workbook, table    bytes to rows of text cells
 numbers, stamps, words   what one cell or heading means
+quantities               the units of a member or edge table
+unfolding                a date and a time for every reading
 layout, keys, channels   where the times, names and values of a time series stand
-clock, tracks            readings placed in time
+clock, steps, tracks     readings placed in time
 faults, sampling         what is wrong with them, and their mean over other intervals
 """

@@ -30,11 +30,12 @@ from gridpact.scenarios.reading.options import Options
 from gridpact.scenarios.reading.table import Table, read_table
 
 _MOST_TEXT_COLUMNS = 30
+_OFFSET = r"(?: ?(?P<sign>[-+−–]) ?(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?(?!\d))?"
 _SAYS_UTC = re.compile(
-    r"PVGIS|\btime ?(?:s|stamps?|zone)?(?: are)?(?: in|:)? +UTC\b(?! ?[-+])", re.I
+    rf"PVGIS|\btime ?(?:s|stamps?|zone)?(?: are)?(?: in|:)? +\(?(?:UTC|GMT)\b{_OFFSET}", re.I
 )
 """PVGIS is the one usual source that writes UTC without saying so."""
-_UTC = re.compile(r"(?<![a-z])(utc|gmt)(?![a-z]|\s*[-+]\s*\d)", re.I)
+_UTC = re.compile(rf"(?<![a-z])(?:utc|gmt)(?![a-z]){_OFFSET}", re.I)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,10 +106,7 @@ def _read(source: Source, options: Options) -> TimeTable:
         raise InputError(f"{source.label} needs at least two rows with a date and a time.")
     footers = [table.row(k) for k in range(timed[-1] + 1, len(table))[:100]]
     remarks = " ".join(cell for row in titles + footers for cell in row if cell)
-    if _UTC.search(" ".join(table.header[k] for k in times.columns)) or _SAYS_UTC.search(remarks):
-        times = replace(
-            times, stamps=replace(times.stamps, offset_s=np.nan_to_num(times.stamps.offset_s))
-        )
+    times = _at_stated_offset(times, remarks, source.label, notes)
 
     numeric, textual = _sort_columns(table, times, timed)
     values, slipped = read_numbers(table, numeric, options, notes), table.overlong()
@@ -116,6 +114,7 @@ def _read(source: Source, options: Options) -> TimeTable:
         raise InputError(table.slipped(slipped[0]))
     values[slipped] = UNREADABLE
     texts = read_texts(table, textual) if textual else {}
+    _blank_missing(table, texts, values, notes)
     units = {k: _heading_unit(table.header[k], titles + footers) for k in numeric}
     if not any(units.values()):
         units = dict.fromkeys(numeric, words.unit_in_remarks(titles + footers))
@@ -131,6 +130,39 @@ def _read(source: Source, options: Options) -> TimeTable:
     return TimeTable(
         table, channels, times.marks, times.has_year, remarks, notes, strays, frozenset(slipped)
     )
+
+
+def _at_stated_offset(times: Times, remarks: str, label: str, notes: list[str]) -> Times:
+    """Give stamps that have no offset the one in their heading, or in a title."""
+    found = _UTC.search(times.heading) or _SAYS_UTC.search(remarks)
+    if not found or not np.isnan(times.stamps.offset_s).any():
+        return times
+    offset_s = 3600 * int(found["hours"] or 0) + 60 * int(found["minutes"] or 0)
+    if offset_s:
+        notes.append(
+            f"{label} says {found[0]!r}, so its times keep that offset all year. If they follow "
+            "daylight saving, remove those words."
+        )
+    offsets_s = np.nan_to_num(
+        times.stamps.offset_s, nan=offset_s if found["sign"] == "+" else -offset_s
+    )
+    return replace(times, stamps=replace(times.stamps, offset_s=offsets_s))
+
+
+def _blank_missing(table: Table, texts: dict[int, Text], values: Floats, notes: list[str]) -> None:
+    """A 0 on a row whose status is "Missing" is no reading."""
+    for column, text in texts.items():
+        if not words.STATUS.search(words.fold(table.header[column])):
+            continue
+        says = np.array([bool(words.NO_READING.search(words.fold(c))) for c in text.distinct])
+        rows = np.flatnonzero(says[text.codes])
+        rows = rows[(values[rows] == 0).any(axis=1)]
+        values[rows] = np.where(values[rows] == 0, np.nan, values[rows])
+        for first in rows[:1]:
+            notes.append(
+                f"{table.place(first, column)} says {table.cell(first, column)!r}, so the 0 there "
+                f"counts as a gap. There are {len(rows):,} such rows."
+            )
 
 
 def _has_digits(text: Text) -> bool:

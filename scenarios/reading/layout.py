@@ -20,7 +20,8 @@ from gridpact.scenarios.reading.stamps import (
     parse_times,
     without_bare_ranges,
 )
-from gridpact.scenarios.reading.table import Table, clean, filled, join_cells, trimmed
+from gridpact.scenarios.reading.table import Table, clean, filled, trimmed
+from gridpact.scenarios.reading.unfolding import one_reading_a_row, stamps_across, with_every_date
 
 MOST_TITLE_ROWS = 200
 ANY_YEAR = 2025
@@ -45,6 +46,7 @@ class Times:
     marks: str | None = None  # "start" or "end"
     length_s: Floats | None = None
     has_year: bool = True
+    heading: str = ""  # of the columns that gave the stamps
 
 
 def read_texts(table: Table, columns: Sequence[int]) -> dict[int, Text]:
@@ -62,12 +64,14 @@ def find_body(table: Table) -> tuple[Table, list[list[str]]]:
     for index in range(min(len(table) - 1, MOST_TITLE_ROWS)):
         top += [table.row(k) for k in range(len(top), min(len(table), index + 8))]
         start = index + 1 + words.is_units_row(top[index + 1])
+        if dated := with_every_date(table, start, top[start : start + 3]):
+            return find_body(dated)
         if _heads(top[index], top[start : start + 6]):
             header = top[index]
             if start > index + 1:
                 units = top[index + 1] + [""] * len(header)
                 header = [_with_unit(name, unit) for name, unit in zip(header, units, strict=False)]
-            return _one_reading_a_row(table.under(trimmed(header), start)), top[:index]
+            return one_reading_a_row(table.under(trimmed(header), start)), top[:index]
     if any(map(kind_of, top[0])) and len(top) > 1 and any(map(kind_of, top[1])):
         raise InputError(
             f"{table.place(0)}: the readings start with no header. Add a row that names the "
@@ -88,7 +92,7 @@ def _heads(row: list[str], below: list[list[str]]) -> bool:
     """Whether `row` is the header of the time series whose first rows are `below`."""
     if not below or not filled(row) or 2 * len(trimmed(row)) < filled(below[0]) or len(row) < 2:
         return False
-    if _stamps_across(row):
+    if stamps_across(row):
         return True
     if {"month", "day"} <= _parts(row).keys():
         return sum(map(is_number, below[0])) > 3
@@ -127,35 +131,6 @@ def _parts(header: Sequence[str]) -> dict[str, int]:
     return found
 
 
-def _stamps_across(header: Sequence[str]) -> list[int]:
-    """The columns that are headed by a time, if the table is laid out so."""
-    if len(header) < 13 or not kind_of(header[len(header) // 2]):
-        return []
-    cells = without_bare_ranges(header)
-    return [column for column, cell in enumerate(cells) if kind_of(cell)]
-
-
-def _one_reading_a_row(table: Table) -> Table:
-    """Unfold a table that has a column for each time, and a row for each day or member."""
-    if not (across := _stamps_across(table.header)):
-        return table
-    times = list(without_bare_ranges([table.header[column] for column in across]))
-    clock_s = parse_times(times).clock_s
-    if clock_s[-1] == 0 < clock_s[0]:
-        times[-1] = "24:00"
-    records = []
-    for row in table.split(table.records):
-        row += [""] * (len(table.header) - len(row))
-        front = row[: across[0]]
-        records += [
-            join_cells([*front, time, row[column]], table.delimiter)
-            for time, column in zip(times, across, strict=True)
-        ]
-    names = [name or "name" for name in table.header[: across[0]]]
-    lines = np.repeat(table.lines, len(across))
-    return replace(table, records=records, lines=lines, header=[*names, "time", "value"])
-
-
 def sample_rows(table: Table) -> list[list[str]]:
     """Rows from all over the body, padded to its width."""
     width = len(table.header)
@@ -184,7 +159,7 @@ def read_times(table: Table, options: Options, notes: list[str]) -> Times:
     dated.sort(key=lambda k: (-(len(texts[k].distinct) > 1), _side(table, k) == "end", k))
     dated.sort(key=lambda k: (_is_bookkeeping(table.header[k]), kinds[k] == "date"))
     first = _stamps(texts[dated[0]], table, options, notes)
-    times = Times(first, columns, _side(table, dated[0]))
+    times = Times(first, columns, _side(table, dated[0]), heading=table.header[dated[0]])
     if not np.any(first.clock_s % DAY_S > 0):
         return _with_time_of_day(times, table, texts, timed, parts)
     if ends := [k for k in dated[1:] if _side(table, k) == "end" and kinds[k] != "date"]:
@@ -247,8 +222,10 @@ def _with_time_of_day(
 ) -> Times:
     """Add to dates the time that stands in another column, or in several."""
     date_s = times.stamps.clock_s
+    timed = sorted(timed, key=lambda column: _side(table, column) == "end")
+    headings = [table.header[column] for column in timed[:1] or parts.values()]
+    times = replace(times, heading=" ".join([*headings, times.heading]))
     if timed:
-        timed = sorted(timed, key=lambda column: _side(table, column) == "end")
         clocks = [
             _spread(parse_times(without_bare_ranges(texts[k].distinct)), texts[k]) for k in timed
         ]

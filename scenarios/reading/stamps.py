@@ -56,6 +56,7 @@ class _Date(NamedTuple):
     month: int
     day: int
     mark: str  # between day and month, where those may be the other way round
+    short: bool  # whether the year has two digits, and so may be the day
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ def _date(year: str, month: str, day: str, mark: str) -> _Date | None:
             return None
         month = str(named[0])
     century = 0 if len(year) == 4 else 2000 if int(year) < 70 else 1900
-    return _Date(century + int(year), int(month), int(day), mark)
+    return _Date(century + int(year), int(month), int(day), mark, bool(century and mark))
 
 
 @lru_cache(maxsize=8192)
@@ -154,6 +155,10 @@ def _days(dates: list[_Date | None], label: str, options: Options, notes: list[s
         order: np.array([_day_number(date, order == "month-first") for date in dates])
         for order in ("day-first", "month-first")
     }
+    if (year_first := _year_first(dates, days, label, options)) is not None:
+        first = date_at(np.nanmin(year_first) * DAY_S)
+        notes.append(f"{label}: dates were read year-first, from {first}, to lie close together.")
+        return year_first
     day_first, month_first = days.values()
     if np.array_equal(day_first, month_first, equal_nan=True):
         return day_first
@@ -169,6 +174,29 @@ def _days(dates: list[_Date | None], label: str, options: Options, notes: list[s
             notes.append(f"{label}: dates were read {order}, as only then are its days in a row.")
             return numbers
     raise _unknown_order(days, label, options)
+
+
+def _year_first(
+    dates: list[_Date | None], others: dict[str, Floats], label: str, options: Options
+) -> Floats | None:
+    """The days, if 25-06-09 is in 2025: in any other order, each next day is a year later."""
+    if not any(dates) or not all(date.short for date in dates if date):
+        return None
+    turned = (d and d._replace(year=2000 + d.day, day=d.year % 100) for d in dates)
+    days = np.array([_day_number(date, False) for date in turned])
+    unread = np.isnan(days).sum()
+    rivals = {order: own for order, own in others.items() if np.isnan(own).sum() <= unread}
+    if unread == len(days) or any(np.isnan(own).sum() < unread for own in rivals.values()):
+        return None
+    span = np.nanmax(days) - np.nanmin(days)
+    if all(2 * span < np.nanmax(own) - np.nanmin(own) for own in rivals.values()):
+        return days
+    if not span and not options.date_order and any(date and date.mark == "-" for date in dates):
+        raise InputError(
+            f"{label}: its date is ambiguous, since the year may come first or last. Write the "
+            f"year with four digits, or set {options.setting('date_order', next(iter(rivals)))}."
+        )
+    return None
 
 
 def _unknown_order(days: dict[str, Floats], label: str, options: Options) -> UnknownOrder:

@@ -85,6 +85,10 @@ FORMS = {
         ["customer", "date", *(f"{hour}:00" for hour in range(24))],
         *([name, "13/06/2025", *map(str, values)] for name, values in BOTH.items()),
     ],
+    "hours ending": [
+        ["customer", "date", *(f"HE{hour:02}" for hour in range(1, 25)), "Total"],
+        *([name, "13/06/2025", *map(str, values), "9"] for name, values in BOTH.items()),
+    ],
     "xlsx": xlsx(About=[["A remark"]], Data=[["Title"], [], *CELLS]),
 }
 SPELLINGS = [
@@ -119,6 +123,26 @@ def test_day_or_month_first():
     assert_says(read(one_day, {"time.start": "2025-06-02"}).notes[0], "day-first")
     two_days = rows(pd.date_range("2025-06-02", periods=48, freq="h"), "%m/%d/%Y %H:%M", h1=H1 * 2)
     assert read(two_days).timeline.start.month == 6
+
+
+@pytest.mark.parametrize("form", ["%y-%m-%d", "%y.%m.%d", "%y/%m/%d", "%d-%m-%y", "%m/%d/%y"])
+def test_a_year_of_two_digits_at_either_end(form):
+    times = pd.date_range("2025-06-09", periods=48, freq="h")
+    assert read(rows(times, f"{form} %H:%M", h1=H1 * 2)).timeline.start == times[0].date()
+
+
+def test_one_day_does_not_tell_where_its_year_is():
+    table = rows(form="%d-%m-%y %H:%M")
+    assert_says(refusal(table), "four digits", 'files.date_order = "day-first"')
+    assert read(table, {"files.date_order": "day-first"}).timeline.start == TIMES[0].date()
+
+
+@pytest.mark.parametrize("save", [text, lambda table: xlsx(Sheet=table)])
+def test_a_date_only_where_each_day_begins(save):
+    table = [["Date", "Time", "h1"]]
+    for date, values in (("2025-06-13", H1), ("2025-06-14", H2)):
+        table += [["" if h else date, f"{h:02}:00", str(values[h])] for h in range(24)]
+    assert load_of(read(save(table), {"time.days": 2}), 1) == {"h1": H2}
 
 
 def test_thousands_or_decimals():
@@ -166,7 +190,7 @@ def test_near_misses_are_matched_or_reported():
     assert scenario.roster.profiles(0)[1].tolist() == [[0] * 24, H1]
     assert_says(" ".join(scenario.notes), "'H1' was taken for the member 'h1'")
     assert_says(refusal(PLAIN, members="name,batery_kwh\nh1,5\n"), "Did you mean 'battery_kwh'?")
-    assert_says(refusal(PLAIN, members="name,battery_kwh (Wh)\nh1,5\n"), "not a key")
+    assert_says(refusal(PLAIN, members="name,battery (Wh)\nh1,5\n"), "not a key")
     assert_says(refusal(PLAIN, pv=rows(h_2=H1)), "'h_2'", "Did you mean 'h2'?")
     assert_says(refusal(PLAIN, pv=rows(h1=H1, h2=["1 kW"] * 24)), "'h2'", "not a number")
 

@@ -33,6 +33,26 @@ def test_a_step_that_changes_within_the_file():
     times = every(60, 24).append(every(15, 96, "2025-06-14"))
     scenario = read(rows(times, h1=[1] * 120), spec(unit="kWh") | {"time.days": 2})
     assert load_of(scenario, 0)["h1"] == [1] * 96 and load_of(scenario, 1)["h1"] == [4] * 96
+    assert_says(scenario.notes[0], "line 26", "from 60 to 15 minutes")
+
+
+@pytest.mark.parametrize("stamps", ["start", "end"])
+@pytest.mark.parametrize(("day", "hours"), [(0, 24), (5, 12), (5, 24), (5, 72), (13, 24)])
+def test_every_other_row_missing_is_no_change_of_step(day, hours, stamps):
+    times = every(30, 14 * 48)
+    times = times.delete(range(48 * day + 1, 48 * day + 2 * hours - 1, 2))
+    times += pd.Timedelta(minutes=30 * (stamps == "end"))
+    table = rows(times, h1=[0.5] * len(times))
+    options = spec(unit="kWh", stamps=stamps) | {"time.days": 14}
+    assert_says(refusal(table, options), "gap", "files.gaps")
+    assert load_of(read(table, options | {"files.gaps": "interpolate"}), day)["h1"] == [1] * 48
+
+
+def test_a_week_at_another_step_is_believed():
+    times = every(30, 96).append([every(60, 168, "2025-06-15"), every(30, 96, "2025-06-22")])
+    scenario = read(rows(times, h1=[1] * 360), spec(unit="kWh") | {"time.days": 11})
+    assert [sum(load_of(scenario, day)["h1"]) / 2 for day in (1, 2, 9)] == [48, 24, 48]
+    assert_says(scenario.notes[0], "from 30 to 60 minutes", "1 more")
 
 
 def test_members_of_a_long_table_keep_their_own_steps():
@@ -50,9 +70,10 @@ def test_ends_of_intervals_on_request():
     assert load_of(read(table, day | {"files.stamps": "end"}))["h1"] == H1
 
 
-def test_a_running_total_with_a_dropout():
+@pytest.mark.parametrize("wrong", [0, 199, 9999])
+def test_a_running_total_with_one_wrong_reading(wrong):
     totals = 100 + np.cumsum([0, *H1])
-    totals[5] = 0
+    totals[5] = wrong
     options = spec(unit="kWh", cumulative=True) | {"files.gaps": "interpolate"}
     got = load_of(read(rows(every(60, 25), h1=totals), options))["h1"]
     assert got == pytest.approx([*H1[:4], *[(H1[4] + H1[5]) / 2] * 2, *H1[6:]])
@@ -89,6 +110,34 @@ def test_a_clock_change_that_the_scenario_or_the_file_ignores():
 def test_files_at_different_offsets_need_a_zone():
     load, pv = rows(form="%Y-%m-%dT%H:%M+02:00"), rows(form="%Y-%m-%dT%H:%MZ")
     assert_says(refusal(load, pv=pv), "UTC+0", "UTC+2", "time.timezone")
+
+
+@pytest.mark.parametrize(
+    ("head", "first"),
+    [
+        ("Time (UTC+1),h1", 23),
+        ("Time GMT+02:00,h1", 24),
+        ("Time (UTC-05),h1", 17),
+        ("Time zone: UTC+1\nTime,h1", 23),
+        ("Time (UTC),h1", 22),
+    ],
+)
+def test_an_offset_in_a_heading_or_a_title(head, first):
+    table = [[head], *rows(every(60, 72, "2025-06-12"), h1=range(72))[1:]]
+    assert load_of(read(table, VIENNA | {"time.start": "2025-06-13"}))["h1"][0] == first
+
+
+def test_utc_in_another_columns_heading_moves_nothing():
+    table = [["Local", "UTC", "h1"]]
+    table += [[str(t), str(t - pd.Timedelta(hours=2)), str(t.hour)] for t in TIMES]
+    assert load_of(read(table, VIENNA))["h1"] == list(range(24))
+
+
+def test_a_zero_whose_status_is_missing_is_a_gap():
+    table = rows(h1=[0, 1, 0, *[1] * 21], Status=["OK", "OK", "Missing", *["OK"] * 21])
+    assert_says(refusal(table), "line 4", "files.gaps")
+    scenario = read(table, {"files.gaps": "interpolate"})
+    assert load_of(scenario)["h1"] == [0, *[1] * 23] and "'Missing'" in scenario.notes[0]
 
 
 FAULTS = {
