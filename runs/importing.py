@@ -1,5 +1,6 @@
 """What `gridpact import` prints and writes."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from gridpact.runs.csv_files import as_text
 from gridpact.scenarios.downloads import Download, Stream
 from gridpact.scenarios.importing import Imported
 from gridpact.scenarios.inputs import Source, read_source
-from gridpact.scenarios.plausibility import doubts
+from gridpact.scenarios.plausibility import doubts, spikes
 from gridpact.scenarios.reading.clock import shown
 from gridpact.scenarios.reading.faults import inspect, stray_rows
 from gridpact.scenarios.reading.words import KW_PER_UNIT
@@ -108,11 +109,14 @@ def _series(stream: Stream) -> str:
 def _remarks(download: Download) -> Iterator[str]:
     label = download.file.label
     notes, warnings = [*download.file.notes, *download.notes], [stray_rows(download.file)]
+    warnings += download.warnings
+    parts = Counter((stream.member, stream.role) for stream in download.streams)
     for stream in download.streams:
         found = inspect(stream.bundle)
         notes += [*stream.bundle.track.notes, *found.notes]
         warnings += found.faults
-        if stream.role in ("load", "pv"):  # import and export are zero for hours on end
-            warnings += doubts(stream.bundle, {})
+        # Import, export and a tariff's register are zero for hours on end.
+        whole = stream.role in ("load", "pv") and parts[stream.member, stream.role] == 1
+        warnings += doubts(stream.bundle, {}) if whole else spikes(stream.bundle)
     yield from (f"Warning: {text}".replace(label, Path(label).name) for text in warnings if text)
     yield from (f"Note: {text}".replace(label, Path(label).name) for text in notes)

@@ -192,7 +192,7 @@ def _load_and_pv(
         made = pv if pv is not None else kw["export"]
         notes.append(
             f"{member!r} has PV alone, so its load is 0. To join it to a member's load, give both "
-            "files the same --name."
+            "files the same --name, or name both columns of one file with --load and --pv."
         )
         return 0 * made, made
     if export is None or (pv is not None and "load" in kw):

@@ -6,22 +6,44 @@ import numpy as np
 
 from gridpact.market.arrays import Floats
 from gridpact.scenarios.prices import Prices
-from gridpact.scenarios.reading.clock import Flags, times_at
+from gridpact.scenarios.reading.clock import Flags, shown, times_at
 from gridpact.scenarios.reading.sampling import Bundle
 from gridpact.scenarios.reading.tracks import looks_cumulative
 
 _MOST_NAMED = 12
 _DEAD_KW, _DEAD_SHARE = 1e-3, 0.08
+_OUTAGE_H = 22.9
+"""The shortest day has 23 hours."""
 _LARGE_KW = 150
 """A mean load that few buildings reach, and that any home does when it is given in W."""
 _LEAST_YIELD_KWH_PER_KW = 600
 _YEAR_H = 8760
+_SPIKE_KW, _SPIKE_RATIO = 50, 30
+"""A spike is above this power, and this many times what nine in ten other readings stay under."""
+
+
+def spikes(bundle: Bundle) -> Iterator[str]:
+    """Readings of power far beyond the rest of their series, such as a 9999 that means none."""
+    kw, found = np.abs(bundle.usable()), []
+    kw[~np.isfinite(kw)] = 0
+    for k in np.flatnonzero(kw.max(axis=0) > _SPIKE_KW).tolist():
+        usual_kw = np.quantile(kw[kw[:, k] > 0, k], 0.9, method="lower")
+        if count := int((kw[:, k] > max(_SPIKE_KW, _SPIKE_RATIO * usual_kw)).sum()):
+            found.append((k, usual_kw, count))
+    for k, usual_kw, count in found[:_MOST_NAMED]:
+        when = shown(bundle.track.starts[kw[:, k].argmax()], bundle.options.run_zone)
+        yield (
+            f"{bundle.file.label}: {bundle.channels[k].name!r} reaches {kw[:, k].max():,.0f} kW at "
+            f"{when}, though it is mostly under {usual_kw:.3g} kW. If such readings ({count:,} in "
+            "all) are the meter's errors, empty their cells and fill the gaps."
+        )
 
 
 def doubts(bundle: Bundle, installed_kw: Mapping[str, float]) -> Iterator[str]:
     """Warnings about a whole file's load or PV. `installed_kw` is by the series' names."""
     if bundle.kind == "signed":
         return
+    yield from spikes(bundle)
     if bundle.track.step_s > 3600:
         yield (
             f"{bundle.file.label} has a reading only every {bundle.track.step_s / 3600:g} hours, "
@@ -42,18 +64,33 @@ def doubts(bundle: Bundle, installed_kw: Mapping[str, float]) -> Iterator[str]:
     if bundle.kind == "pv":
         yield from _pv_doubts(bundle, kw, mean_kw, covered_h, installed_kw)
         return
-    dead_h = hours @ (known & (kw < _DEAD_KW))
-    if (dead := dead_h > _DEAD_SHARE * covered_h).any():
-        yield (
-            f"{_who(bundle, dead, dead_h, '{:,.0f} hours')} is under 1 W for long, as from a dead "
-            "meter. Leave such members out, or choose days on which the meter works."
-        )
+    yield from _dead_meters(bundle, known & (kw < _DEAD_KW), hours, covered_h)
     stated = any(channel.unit for channel in bundle.channels) or (bundle.factors != 1).any()
     large = (mean_kw > _LARGE_KW) & ~rising
     if not stated and (large.mean() > 0.5 or (large & (mean_kw > 100 * np.median(mean_kw))).any()):
         yield (
             f"{_who(bundle, large, mean_kw, 'mean {:,.0f} kW')} is very large. If it is in W and "
             f"not kW, set {bundle.options.setting('unit', 'W')}."
+        )
+
+
+def _dead_meters(bundle: Bundle, idle: Flags, hours: Floats, covered_h: Floats) -> Iterator[str]:
+    idle_h = hours @ idle
+    if (dead := idle_h > _DEAD_SHARE * covered_h).any():
+        yield (
+            f"{_who(bundle, dead, idle_h, '{:,.0f} hours')} is under 1 W for long, as from a dead "
+            "meter. Leave such members out, or choose days on which the meter works."
+        )
+    longest_h, ends = np.zeros(len(dead)), {}
+    for k in np.flatnonzero(~dead & (idle_h >= _OUTAGE_H)):
+        so_far = np.cumsum(hours * idle[:, k])
+        in_a_row = so_far - np.maximum.accumulate(np.where(idle[:, k], 0, so_far))
+        longest_h[k], ends[k] = in_a_row.max(), bundle.track.ends[in_a_row.argmax()]
+    if (out := longest_h >= _OUTAGE_H).any():
+        yield (
+            f"{_who(bundle, out, longest_h, '{:,.0f} hours')} is zero for a day or more on end, "
+            f"the first until {shown(ends[out.argmax()], bundle.options.run_zone)}. If readings "
+            "are missing there, empty their cells and fill the gaps, or choose other days."
         )
 
 

@@ -139,6 +139,23 @@ LAYOUTS = {
         "{start:%d.%m.%Y %H:%M};643000000000000001;500;0,25",
     ),
     "a site's flows": ("Time,Home (kW),Solar (kW),Battery (kW)", "{start},1,2,-1"),
+    "codes": ("Zeit;1-1:1.29.0 [kWh];1-1:2.29.0 [kWh]", "{start};0,25;0,5"),
+    "codes with tariffs": ("time,1.8.0 kW,1.8.1 kW,1.8.2 kW,2.8.0 kW", "{start},1,0.25,0.75,2"),
+    "portuguese": ("Data;Consumo registado (kW);Injeção registada (kW)", "{start};1;2"),
+    "dutch": ("Datum;Levering (kW);Teruglevering (kW)", "{start};1;2"),
+    "a controlled load": (
+        "Time,General usage (kW),Controlled load (kW),Solar feed-in (kW)",
+        "{start},0.25,0.75,2",
+    ),
+    "an inverter's flows": (
+        "Time,Consumed directly (W),Energy from grid (W),Energy to grid (W),PV production (W)",
+        "{start},500,500,1500,2000",
+    ),
+    "registers and their sum": (
+        "Time,Peak usage kW,Off-peak usage kW,Total usage kW,PV kW",
+        "{start},0.25,0.75,1,2",
+    ),
+    "energy an hour": ("Zeit;Verbrauch (kWh/h);PV (Wh/h)", "{start};1;2000"),
     "tariff registers": ("time,Import T1 kW,Import T2 kW,Export T1 kW", "{start},0.25,0.75,2"),
 }
 
@@ -149,3 +166,93 @@ def test_other_layouts_need_no_option(layout):
     lines = (row.format(start=time, end=time + pd.Timedelta(minutes=15)) for time in QUARTERS)
     scenario, _ = imported(write("meter.csv", "\n".join([header, *lines])))
     assert load_of(scenario) == {"meter": [1] * 96} and pv_of(scenario) == [[2] * 96]
+
+
+NIGHT = [float(not kw) for kw in SUN]
+FORTNIGHT = pd.date_range("2025-06-13", periods=14 * 24, freq="h")
+
+
+def in_kw(columns):
+    return write("home.csv", rows(**{f"{name} (kW)": kw for name, kw in columns.items()}))
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"L1": [0.5] * 24, "L2": [0.25] * 24, "L3": [0.25] * 24},
+        {"Peak usage": [1 - kw for kw in NIGHT], "Off-peak usage": NIGHT},
+    ],
+)
+def test_phases_and_registers_are_one_healthy_meter(columns):
+    scenario, said = imported(in_kw(columns))
+    assert load_of(scenario) == {"home": [1] * 24} and "added up" in said and "Warning" not in said
+
+
+@pytest.mark.parametrize(
+    "names", [("Ann", "Bob"), ("Ann usage", "Bob usage"), ("L1", "L2", "L3", "L4")]
+)
+def test_columns_headed_alike_are_members(names):
+    scenario, _ = imported(in_kw(dict.fromkeys(names, H1)))
+    assert load_of(scenario) == {name.split()[0]: H1 for name in names}
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"Pobór": H1, "Oddanie": SUN},
+        {"Pobór": H1, "Export": SUN},
+        {"Yö": NIGHT, "Päivä": SUN},
+        {"Consumo medido": H1, "Entregue": SUN},
+        {"Main usage": H1, "Boiler load": H2},
+        {"Usage": H1, "Controlled load": NIGHT},
+    ],
+)
+def test_columns_that_may_be_one_meters_are_asked_about(columns):
+    refused = gridpact("import", in_kw(columns))
+    assert refused.status == 2
+    first, second = columns
+    assert_says(refused.err, "home.csv", first, "--load")
+    scenario, _ = imported("home.csv", "--load", first, "--pv", second)
+    assert load_of(scenario) == {"home": columns[first]} and pv_of(scenario) == [columns[second]]
+
+
+def test_a_kind_makes_unlike_columns_members():
+    scenario, _ = imported(in_kw({"Ann": H1, "Shop": SUN}), "--kind", "load")
+    assert load_of(scenario) == {"Ann": H1, "Shop": SUN}
+
+
+@pytest.mark.parametrize("days", [1, 14])
+@pytest.mark.parametrize("total", [False, True])
+def test_one_bad_reading_does_not_make_load_pv(total, days):
+    kwh = pd.Series(H1 * days).cumsum() + 5000 if total else pd.Series(H1 * days)
+    kwh[10] = 0 if total else 9999
+    said = gridpact("import", write("home.csv", rows(FORTNIGHT[: 24 * days], kWh=kwh))).out
+    assert "Taken as load" in said and ("running total in" in said) == total
+
+
+def test_one_bad_reading_does_not_make_pv_load():
+    kwh = SUN * 14
+    kwh[26] = 9999
+    assert pv_of(imported(write("roof.csv", rows(FORTNIGHT, kWh=kwh)))[0]) == [SUN]
+
+
+@pytest.mark.parametrize(
+    ("wrong", "warning"),
+    [([9999], "9,999 kW at 2025-06-15 00:00"), ([0] * 24, "until 2025-06-16 00:00")],
+)
+def test_import_and_check_warn_of_a_stand_in_for_no_reading(wrong, warning):
+    kwh = H1 * 14
+    kwh[48 : 48 + len(wrong)] = wrong
+    _, said = imported(write("home.csv", rows(FORTNIGHT, **{"Usage (kWh)": kwh})))
+    assert warning in said and warning in gridpact("check", "new").out
+
+
+def test_a_systems_size_is_no_unit():
+    refused = gridpact("import", write("pv.csv", rows(**{"Yield of 5 kW roof": SUN})))
+    assert_says(refused.err, "does not give its unit", "--unit")
+
+
+def test_a_battery_inside_the_load_is_told():
+    columns = {"Grid import": H1, "Grid export": SUN, "Solar": SUN, "Battery charge": H2}
+    assert_says(imported(in_kw(columns))[1], "Warning", "'Battery charge (kW)'", "count twice")
+    assert "battery in" not in gridpact("import", in_kw(columns | {"Load": H1})).out
