@@ -16,7 +16,7 @@ from gridpact.scenarios.inputs import Source, read_source
 from gridpact.scenarios.plausibility import doubts, spikes
 from gridpact.scenarios.reading.clock import shown
 from gridpact.scenarios.reading.faults import inspect, stray_rows
-from gridpact.scenarios.reading.words import KW_PER_UNIT
+from gridpact.scenarios.reading.words import KW_PER_UNIT, has_unclear_unit, unit_of
 from gridpact.scenarios.starter import scenario_text
 
 _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
@@ -44,8 +44,11 @@ def files_of(imported: Imported, name: str) -> dict[str, str]:
     start, last = (days[0], days[-1]) if days else (timeline.start, None)
     members = pd.DataFrame({"name": map(as_text, imported.load_kw)})
     members = members.assign(pv_kw="", battery_kwh="", battery_kw="")
+    say_kw = any(unit_of(member) or has_unclear_unit(member) for member in imported.load_kw)
     files = {
-        "scenario.toml": scenario_text(name, start, last, timeline.timezone, bool(imported.pv_kw)),
+        "scenario.toml": scenario_text(
+            name, start, last, timeline.timezone, bool(imported.pv_kw), say_kw
+        ),
         "members.csv": members.to_csv(index=False, lineterminator="\n"),
         "load.csv": _profile(imported, imported.load_kw),
     }

@@ -61,6 +61,13 @@ def doubts(bundle: Bundle, installed_kw: Mapping[str, float]) -> Iterator[str]:
             f"{_who(bundle, rising)} never falls, like a meter's running total. If it is one, set "
             "cumulative = true beside the file's name."
         )
+    rises, falls = (kw[1:] > kw[:-1]).sum(axis=0), (kw[1:] < kw[:-1]).sum(axis=0)
+    daily = (falls > 1) & (falls <= covered_h / 24 + 1) & (rises > 5 * falls)
+    if (daily := daily & (bundle.energy > 0) & ~rising).any():
+        yield (
+            f"{_who(bundle, daily)} falls only once a day, like a total that restarts. If it is "
+            "one, import it with --cumulative, or set cumulative = true beside the file's name."
+        )
     if bundle.kind == "pv":
         yield from _pv_doubts(bundle, kw, mean_kw, covered_h, installed_kw)
         return

@@ -22,7 +22,7 @@ days = 1{span}
 {zone}  # bands then follow this clock, through daylight saving
 
 [profiles]
-load = "load.csv"  # the start of each interval, then a column of mean kW for each member
+load = {load}  # the start of each interval, then a column of mean kW for each member
 {pv}  # likewise; a member with no column has no PV
 members = "members.csv"  # a row for each member; an empty cell takes [defaults]
 
@@ -79,15 +79,25 @@ _EXAMPLES = {  # mean load in kW, the hour of its peak, PV in kW, battery in kWh
 
 
 def scenario_text(
-    name: str, start: dt.date, last: dt.date | None, zone: str | None, has_pv: bool
+    name: str,
+    start: dt.date,
+    last: dt.date | None,
+    zone: str | None,
+    has_pv: bool,
+    say_kw: bool = False,
 ) -> str:
-    """`last` is the last day that the profiles have in full."""
+    """`last` is the last day that the profiles have in full.
+
+    `say_kw` states their unit, for when a member's name could be taken for another.
+    """
+    form = '{{file = "{}.csv", unit = "kW"}}' if say_kw else '"{}.csv"'
     return _SCENARIO.format(
         name=tomli_w.dumps({"name": name}).strip(),
         start=start,
         span=f"  # the last whole day of the profiles is {last}" if last else "",
         zone=f'timezone = "{zone}"' if zone else '# timezone = "Europe/Berlin"',
-        pv=("" if has_pv else "# ") + 'pv = "pv.csv"',
+        load=form.format("load"),
+        pv=("" if has_pv else "# ") + "pv = " + form.format("pv"),
     )
 
 

@@ -256,3 +256,17 @@ def test_a_battery_inside_the_load_is_told():
     columns = {"Grid import": H1, "Grid export": SUN, "Solar": SUN, "Battery charge": H2}
     assert_says(imported(in_kw(columns))[1], "Warning", "'Battery charge (kW)'", "count twice")
     assert "battery in" not in gridpact("import", in_kw(columns | {"Load": H1})).out
+
+
+@pytest.mark.parametrize("name", ["meter_kwh", "flat (Wh)", "shed (MJ)"])
+def test_a_members_name_is_not_read_back_as_a_unit(name):
+    table = rows(QUARTERS, **{"Load (kW)": [1] * 96, "PV (kW)": [2] * 96})
+    scenario, _ = imported(write(f"{name}.csv", table))
+    assert load_of(scenario) == {name: [1] * 96} and pv_of(scenario) == [[2] * 96]
+
+
+def test_a_total_that_restarts_daily_is_told():
+    so_far = pd.Series([0, *SUN[:-1]]).cumsum().tolist()
+    file = write("roof.csv", rows(FORTNIGHT, **{"Yield (kWh)": so_far * 14}))
+    assert "--cumulative" in gridpact("import", file).out
+    assert pv_of(imported(file, "--cumulative")[0]) == [SUN]
