@@ -17,7 +17,7 @@ from gridpact.market.marginals import Draws, Stratum, draw, stratify
 from gridpact.market.sampling import Estimate, Goal, Moments
 
 _FIRST_DRAWS = 8
-_PRIOR_AUDITS = 20
+_PRIOR_AUDITS = 5
 """How many of a member's own audits weigh as much as what everyone's audits predict for it."""
 _DOUBT = 0.7
 """The standard error of that prediction, as a share of it."""

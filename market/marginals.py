@@ -17,10 +17,12 @@ from gridpact.market.game import Oracle
 from gridpact.market.members import Members
 from gridpact.market.replies import costs_at
 
-_SOLVED_BELOW = 15
+_SOLVED_BELOW = 8
 """True marginals are solved in coalitions of fewer than this many of the member's own size."""
-_AUDITS = 2
+_AUDITS = 3
+_ALL_SOLVED_BELOW = 30
 _CANDIDATES = 12
+_BLOCK_CLEARINGS = 400
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ class Stratum:
     @property
     def block(self) -> int:
         """The coalitions that make up one draw. A draw that solves thousands can afford few."""
-        return int(np.clip(1600 // (1 + len(self.solved)), 1, 8))
+        return int(np.clip(_BLOCK_CLEARINGS // (1 + len(self.solved)), 1, 8))
 
     @property
     def audits(self) -> int:
@@ -65,11 +67,11 @@ class Draws:
 def stratify(members: Members) -> list[Stratum]:
     """Cut the sizes from 1 to n into strata that double."""
     size_kwh, count = members.devices["size_kwh"], len(members)
-    edges = [1, 2, 4, 8, *(_SOLVED_BELOW * 2**i for i in range(count.bit_length()))]
+    edges = [1, 2, 4, 8, *(15 * 2**i for i in range(count.bit_length()))]
     limit = _SOLVED_BELOW * np.maximum(size_kwh / size_kwh.mean(), 1.0)
     strata = []
     for low, high in itertools.pairwise([*(edge for edge in edges if edge < count), count + 1]):
-        solved = (low < _SOLVED_BELOW) | (np.sqrt(low * high) < limit) | (count < 2 * _SOLVED_BELOW)
+        solved = (low < _SOLVED_BELOW) | (np.sqrt(low * high) < limit) | (count < _ALL_SOLVED_BELOW)
         strata.append(Stratum(low, high, np.flatnonzero(solved), np.flatnonzero(~solved)))
     return strata
 
@@ -82,9 +84,10 @@ def draw(seed: int, oracle: Oracle, job: tuple[Stratum, range]) -> Draws:
     costs, count = oracle(coalitions), len(coalitions)
     marginals = costs_at(members, costs.prices)
 
-    audited = stratum.others[
-        rng.integers(max(len(stratum.others), 1), size=(count, stratum.audits))
-    ]
+    # The gap grows with the square of a member's size, so audits go where it is.
+    odds = np.cumsum(members.devices["size_kwh"][stratum.others] ** 2 + 1e-300)
+    picks = rng.random((count, stratum.audits)) * odds.max(initial=0.0)
+    audited = stratum.others[np.searchsorted(odds, picks)]
     checked = np.hstack([np.tile(stratum.solved, (count, 1)), audited])
     rows = np.repeat(np.arange(count), checked.shape[1])
     neighbours, inside = coalitions.take(rows).toggled(checked.ravel())

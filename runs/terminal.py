@@ -14,7 +14,7 @@ from rich.table import Table
 from gridpact.market.jit import on_first_compile
 from gridpact.market.parallel import Progress
 from gridpact.runs.result import Result
-from gridpact.runs.verdicts import rationality, stability, uncertainty
+from gridpact.runs.verdicts import fees, rationality, stability, uncertainty
 
 _MOST_ROWS = 20
 _QUIET_SECONDS = 15
@@ -87,7 +87,7 @@ def print_summary(result: Result) -> None:
         out.print()
         out.print(table, soft_wrap=False)
     out.print()
-    for sentence in (rationality(summary), stability(summary), uncertainty(summary)):
+    for sentence in (rationality(summary), fees(summary), stability(summary), uncertainty(summary)):
         if sentence:
             out.print(sentence)
     for note in result.notes:
@@ -145,6 +145,8 @@ def _split(result: Result) -> Table:
     if members["std_error"].any():
         columns["std_error"] = "± error"
     columns["payment"] = "Pays"
+    if members["fee"].any():
+        columns["fee"] = "And a fee"
     largest = members["saving"].abs().max()
     digits = 2 if not 1e-4 < largest < 0.5 else 2 - math.floor(math.log10(largest))
     table = _table(_money("Member", result), *columns.values())

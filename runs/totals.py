@@ -12,6 +12,7 @@ import pandas as pd
 from scipy import sparse
 
 from gridpact.agents.catalogue import label_of
+from gridpact.market.leader import REVENUE_BAND
 from gridpact.runs.csv_files import CsvReader, append_csv, read_csv
 from gridpact.runs.figures import CASES, NOTE_SEPARATOR, plain, run_totals, uncertainty_totals
 from gridpact.runs.folder import FORMAT_VERSION
@@ -25,9 +26,9 @@ _MOST_DAY_NOTES = 20
 def sum_up(folder: Path, scenario: Scenario, stopped: str | None) -> dict[str, Any]:
     """Write `members.csv` and `flows.graphml`, and return the content of `summary.json`."""
     (folder / "members.csv").unlink(missing_ok=True)
-    append_csv(folder / "members.csv", _member_totals(folder, scenario))
+    append_csv(folder / "members.csv", members := _member_totals(folder, scenario))
     _write_graph(folder, scenario)
-    return _summarise(folder, scenario, stopped)
+    return _summarise(folder, scenario, members, stopped)
 
 
 def _member_totals(folder: Path, scenario: Scenario) -> pd.DataFrame:
@@ -68,9 +69,11 @@ def _write_graph(folder: Path, scenario: Scenario) -> None:
         file.write("</graph>\n</graphml>\n")
 
 
-def _summarise(folder: Path, scenario: Scenario, stopped: str | None) -> dict[str, Any]:
+def _summarise(
+    folder: Path, scenario: Scenario, members: pd.DataFrame, stopped: str | None
+) -> dict[str, Any]:
     days, settings = read_csv(folder / "days.csv"), scenario.settings
-    chosen = _last(days, "price_")
+    chosen, noise = _last(days, "price_"), 1e-8 * members["cost_alone"].abs().sum()
     initial = {band.name: band.price for band in settings.tariff.bands}
     summary: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
@@ -103,6 +106,7 @@ def _summarise(folder: Path, scenario: Scenario, stopped: str | None) -> dict[st
         "individually_rational": bool(days["individually_rational"].all()),
         "saving_gini": plain(days["saving_gini"].mean()),
         "fees": float(days["fees"].sum()),
+        "worse_off_after_fees": int((members["saving"] - members["fee"] < -noise).sum()),
         "stability": _stability(folder),
     }
     summary["coalition_sizes"] = {n: int(size) for n, size in _last(days, "size_").items()}
@@ -157,8 +161,27 @@ def _notes(scenario: Scenario, days: pd.DataFrame) -> list[str]:
         notes.append(note if len(days) == 1 else prefix + note)
     if len(dates) > _MOST_DAY_NOTES:
         notes.append(f"days.csv holds {len(dates) - _MOST_DAY_NOTES} more notes.")
+    notes += _broken_guarantee(scenario, days)
     if fallbacks := int(days["fallbacks"].sum()):
         notes.append(f"{fallbacks} coalitions stalled on the fast path and were solved by cvxpy.")
     if cuts := int(np.sum(days["cuts"])):
         notes.append(f"Plans were cut to what load and battery allow in {cuts} intervals.")
     return notes
+
+
+def _broken_guarantee(scenario: Scenario, days: pd.DataFrame) -> list[str]:
+    """The promise binds the plan of a day on which prices are set, and nothing else."""
+    settings, guarantee = scenario.settings, scenario.settings.operator.guarantee
+    held = settings.operator.reprice_days > 1 and len(days) > 1
+    if guarantee == "none" or not (held or settings.forecast.method != "perfect"):
+        return []
+    key, what = ("coalition_cost", "cost") if guarantee == "welfare" else ("bill", "bill")
+    before, rise = days[f"baseline_{key}"].abs(), days[key] - days[f"baseline_{key}"]
+    excess = rise.abs() - REVENUE_BAND * before if guarantee == "revenue" else rise
+    if not (broken := int((excess > 1e-6 * before + 1e-9).sum())):
+        return []
+    return [
+        f"The {guarantee!r} guarantee did not hold on {broken} of {len(days)} days, and the "
+        f"members' {what} differs from that at the initial tariff by {rise.sum():+,.2f} in all. It "
+        "binds only the plan of a day on which prices are set."
+    ]

@@ -14,7 +14,17 @@ def rationality(summary: Mapping[str, Any]) -> str:
         overall = overall if split["overall_rational"] else f"on some days {overall}"
     return (
         f"Split by {split['rule']}{method}. Sharing {overall} than standing alone, "
-        f"and {each} worse off for it."
+        f"and {each} worse off for it{' before fees' if split['fees'] else ''}."
+    )
+
+
+def fees(summary: Mapping[str, Any]) -> str | None:
+    split = summary["allocation"]
+    if not split["fees"]:
+        return None
+    return (
+        f"Membership fees of {split['fees']:,.2f} come on top. After them, "
+        f"{split['worse_off_after_fees']:,} of {summary['members']:,} members are worse off than alone."
     )
 
 

@@ -9,13 +9,18 @@ from gridpact.market.errors import InputError
 from gridpact.market.members import LEAST_WEAR, wear_unit
 from gridpact.scenarios.limits import MOST_EXACT, MOST_LISTED, MOST_NUCLEOLUS
 from gridpact.scenarios.prices import Prices
+from gridpact.scenarios.problems import listing
 from gridpact.scenarios.roster import Roster, named
 from gridpact.scenarios.schema import Settings
 from gridpact.scenarios.schema.members import ALONE
 
 
 def check_consistency(settings: Settings, roster: Roster, label: str) -> None:
-    faults = [*_member_faults(roster), *_split_faults(settings, roster)]
+    faults = [
+        *_member_faults(roster),
+        *_spelling_faults(settings, roster),
+        *_split_faults(settings, roster),
+    ]
     if settings.uncertainty and settings.uncertainty.scenarios > settings.uncertainty.samples:
         faults.append("uncertainty.scenarios is above uncertainty.samples. Draw more samples.")
     if faults:
@@ -44,6 +49,18 @@ def _member_faults(roster: Roster) -> Iterator[str]:
     for rule, broken in rules.items():
         if broken.any():
             yield f"for {named(roster, broken)}, {rule}."
+
+
+def _spelling_faults(settings: Settings, roster: Roster) -> Iterator[str]:
+    spelt = {ALONE: ALONE}
+    empty = settings.membership.coalitions if settings.membership else []
+    for name in dict.fromkeys([*roster.coalitions, *empty]):
+        if (first := spelt.setdefault(name.casefold(), name)) == name:
+            continue
+        if first == ALONE:
+            yield f"a coalition is named {name!r}. Write {ALONE!r} to stand alone, or rename it."
+        else:
+            yield f"the coalitions {first!r} and {name!r} differ only in case. Spell them alike."
 
 
 def _split_faults(settings: Settings, roster: Roster) -> Iterator[str]:
@@ -84,6 +101,13 @@ def remarks(settings: Settings, roster: Roster, prices: Prices) -> Iterator[str]
         yield (
             "A battery needs both battery_kw and battery_kwh, and one of them is 0 for "
             f"{named(roster, half)}."
+        )
+    capped_bands = np.unique(terms.pricing.band[terms.pricing.high < terms.pricing.initial])
+    if len(capped_bands) and settings.operator.policy != "fixed":
+        bands = listing([settings.tariff.bands[i].name for i in capped_bands])
+        yield (
+            f"The operator must charge less than the initial price in {bands}, where max_price "
+            "(by default the mean grid_price) is below it."
         )
     if settings.uncertainty or settings.forecast.method == "noise":
         peak_kw = roster.profiles(0)[1].max(axis=1)

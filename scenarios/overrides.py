@@ -13,7 +13,7 @@ from gridpact.market.errors import InputError
 from gridpact.scenarios.problems import suggest
 
 _QUOTED = r""""(?:[^"\\]|\\.)*"|'[^']*'"""
-_KEY_PART = re.compile(r"""(?:^|\.)(?:"([^"]*)"(?=\.|$)|([^.]*))""")
+_KEY_PART = re.compile(r"""(?:^|\.)(?:"([^"]*)"(?=\.|$)|([^.]*(?:\.py:\w+)?))""")
 
 
 def parse_assignment(text: str) -> tuple[str, Any]:
@@ -42,7 +42,7 @@ def parse_variation(text: str) -> tuple[str, list[Any]]:
 
 
 def split_key(key: str) -> list[str]:
-    """The parts of a dotted key. A part that holds a dot itself is put in double quotes."""
+    """The parts of a dotted key. One that holds a dot, unless as in file.py:Class, is quoted."""
     return [quoted or bare for quoted, bare in _KEY_PART.findall(key)]
 
 

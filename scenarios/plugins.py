@@ -24,6 +24,11 @@ def python_file(name: object) -> str | None:
 def find_object(name: str, key: str, inputs: Inputs) -> Any:
     """Import what `name` points to. This runs the user's code."""
     place, _, attribute = name.rpartition(":")
+    if place == "__main__" and not hasattr(sys.modules[place], attribute):
+        raise InputError(
+            f"{key} is {attribute!r}, which was passed from a script or a notebook, so its code is "
+            'not here. Pass it again from Python, or put it in a file and name "file.py:Class".'
+        )
     try:
         module = (
             _run(inputs.get(place, key)) if python_file(name) else importlib.import_module(place)

@@ -114,7 +114,7 @@ def _sharing(source: Source) -> list[str | None]:
         gain, lose = int((saving > noise).sum()), int((saving < -noise).sum())
         text = (
             f"Members {'save' if total >= 0 else 'lose'} {_money(source, abs(total))}{share}. "
-            f"It helps {_some(source, gain)} and harms {_some(source, lose)}."
+            f"{_over_all(source)} helps {_some(source, gain)} and harms {_some(source, lose)}."
         )
         for found, verb, sign in ((gain, "gain", 1), (lose, "loss", -1)):
             if found:
@@ -125,12 +125,17 @@ def _sharing(source: Source) -> list[str | None]:
         text += f" The shares are estimates, whose standard errors sum to {number(error.sum())}."
         if unsure := int(((saving.abs() <= 2 * error) & (error > 0)).sum()):
             text += f" For {_some(source, unsure)} the saving is within two such errors of zero."
-    if fees := summary["allocation"]["fees"]:
-        text += f" Membership fees of {_money(source, fees)} are not taken off these savings."
     return [
         text,
+        verdicts.fees(summary),
         " ".join(filter(None, [verdicts.rationality(summary), verdicts.stability(summary)])),
     ]
+
+
+def _over_all(source: Source) -> str:
+    terms = ["over the whole run"] * (len(source.days) > 1)
+    terms += ["before fees"] * bool(source.summary["allocation"]["fees"])
+    return f"{' and '.join(terms).capitalize()}, it" if terms else "It"
 
 
 def _congestion(source: Source) -> str | None:

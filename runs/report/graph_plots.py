@@ -19,20 +19,21 @@ from gridpact.runs.report.drawing import (
 )
 from gridpact.runs.report.source import NOISE_KW, Source
 
-_MOST_EDGES = 12
+_MOST_EDGES, _MOST_NODES = 12, 9
 
 
 def sharing_graph(source: Source, ax: Axes) -> None:
     """The sharing graph: who supplied whom."""
-    kwh, group = pd.Series(dtype=float), source.group.set_axis(source.names)
     flows = source.rows("flows", ["from", "to", "kw"])
-    if len(flows):
-        ends = [flows[end].map(group) for end in ("from", "to")]
-        kwh = source.step_h * flows["kw"].groupby(ends).sum()
-    if not len(kwh := kwh[kwh > NOISE_KW]):
+    if not (flows["kw"] > NOISE_KW).any():
         raise NothingToDraw(f"No power passes between members on {source.date}.")
-    angles = np.pi / 2 - 2 * np.pi * np.arange(len(source.colours)) / len(source.colours)
-    places = dict(zip(source.colours, np.c_[1.25 * np.cos(angles), np.sin(angles)], strict=True))
+    node, colours = _nodes(source, flows)
+    kwh = (
+        source.step_h * flows["kw"].groupby([flows[end].map(node) for end in ("from", "to")]).sum()
+    )
+    kwh = kwh[kwh > NOISE_KW]
+    angles = np.pi / 2 - 2 * np.pi * np.arange(len(colours)) / len(colours)
+    places = dict(zip(colours, np.c_[1.25 * np.cos(angles), np.sin(angles)], strict=True))
     between = {pair: energy for pair, energy in kwh.items() if pair[0] != pair[1]}
     most = max(between.values(), default=0.0)
     for (sender, receiver), energy in between.items():
@@ -45,11 +46,11 @@ def sharing_graph(source: Source, ax: Axes) -> None:
             shrinkA=11,
             shrinkB=12,
             linewidth=0.5 + 4 * energy / most,
-            color=source.colours[sender],
+            color=colours[sender],
         )
         ax.add_patch(arrow)
     for name, (x, y) in places.items():
-        ax.plot(x, y, "o", markersize=17, color=source.colours[name])
+        ax.plot(x, y, "o", markersize=17, color=colours[name])
         inside = f"\n{kwh[name, name]:,.1f} kWh within" if (name, name) in kwh.index else ""
         upright = abs(x) < 0.1
         ax.annotate(
@@ -65,6 +66,18 @@ def sharing_graph(source: Source, ax: Axes) -> None:
     widest = f"; widest arrow {most:,.2f} kWh" if between else ""
     pairing = "\nOther pairings would cost the same" if source.lines.empty else ""
     ax.set_xlabel(f"{kwh.sum():,.2f} kWh carried on {source.date}{widest}{pairing}", size="small")
+
+
+def _nodes(source: Source, flows: pd.DataFrame) -> tuple[pd.Series, dict[str, str]]:
+    """Each member's node, and each node's colour. Two groups or one would show nothing."""
+    group = source.group.set_axis(source.names)
+    if source.few or len(source.colours) > 2:
+        return group, source.colours
+    shared = pd.concat([flows["kw"].groupby(flows[end]).sum() for end in ("from", "to")])
+    busiest = source.names.isin(shared.groupby(level=0).sum().nlargest(_MOST_NODES).index)
+    rest = f"{(~busiest).sum():,} others"
+    colours = {name: source.colours[group[name]] for name in source.names[busiest]}
+    return pd.Series(source.names.where(busiest, rest), source.names), colours | {rest: GREY}
 
 
 def line_loading(source: Source, ax: Axes) -> None:

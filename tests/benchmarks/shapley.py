@@ -54,21 +54,27 @@ def kernel_shap(game, seed):
     return [found[(k,)] for k in range(len(game))]
 
 
-def measure():
-    if SHARED.is_dir():
-        game = game_on(SHARED / "cases/seventeen-homes/scenario.toml", workers=2)
-        yield from ours(game, shapley_values(game.every_cost), 0.0, "17 measured homes")
-
-    game = game_on("town", {"population.size": 100}, workers=2)
-    truth = by_permutations(game, Goal(0.003, UNLIMITED, 999))
-    our_seconds, our_error = yield from ours(game, truth.values, truth.std_error, "town of 100")
+def against_rivals(game, name):
+    truth = by_permutations(game, Goal(0.0025, UNLIMITED, 999))
+    our_seconds, our_error = yield from ours(game, truth.values, truth.std_error, name)
+    # The reference errs too, which adds to every method's squared error alike.
+    floor = 2 / np.pi * (100 * truth.std_error.sum() / game.saving) ** 2
     for rival, target in ((permutations, 10), (kernel_shap, 1)):
         rival(game, 0)
-        seconds, values = zip(*(timed(rival, game, seed) for seed in SEEDS[:10]), strict=True)
+        seconds, values = zip(*(timed(rival, game, seed) for seed in SEEDS[:8]), strict=True)
         theirs = error(values, truth.values, game).mean()
         # An error falls as the square root of the time.
-        ratio = np.mean(seconds) * theirs**2 / (our_seconds * our_error**2)
-        name = f"town of 100, times faster than paired {rival.__name__} for the same error"
+        ratio = np.mean(seconds) * (theirs**2 - floor) / (our_seconds * (our_error**2 - floor))
+        title = f"{name}, times faster than paired {rival.__name__} for the same error"
         yield Figure(
-            name, ratio, f"it errs {theirs:.2f}% in {np.mean(seconds):.2f} s", at_least=target
+            title, ratio, f"it errs {theirs:.2f}% in {np.mean(seconds):.2f} s", at_least=target
         )
+
+
+def measure():
+    hundred, homes = {"population.size": 100}, SHARED / "cases/seventeen-homes/scenario.toml"
+    yield from against_rivals(game_on("town", hundred, workers=2), "town of 100")
+    if SHARED.is_dir():
+        game = game_on(homes, workers=2)
+        yield from ours(game, shapley_values(game.every_cost), 0.0, "17 measured homes")
+        yield from against_rivals(game_on(homes, hundred, workers=2), "100 resampled homes")

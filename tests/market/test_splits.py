@@ -102,7 +102,7 @@ def test_stand_ins_are_corrected_and_their_error_is_stated(monkeypatch):
     game = game_on("town", {"population.size": 45})
     estimates = [by_price(game, Goal(0.015, 10**7, seed)) for seed in range(6)]
     assert any(len(stratum.others) for stratum in marginals.stratify(game.members))
-    monkeypatch.setattr(marginals, "_SOLVED_BELOW", 100)
+    monkeypatch.setattr(marginals, "_ALL_SOLVED_BELOW", 100)
     truth = by_price(game, Goal(0.006, 10**7, 99))
     assert_honest(estimates, truth.values, game.saving, truth.std_error)
 

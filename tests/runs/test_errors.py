@@ -24,6 +24,9 @@ MISTAKES = {
     "time.step_minutes=7": ["7 minutes"],
     "operator.policy=serch": ["'serch'", "'search'"],
     "operator.parameters.speed=2": ["speed", "could not be built"],
+    "defaults.coalition=None": ["'None'", "'none' to stand alone"],
+    "members.h0.coalition=Main": ["differ only in case"],
+    "defaults.policy=__main__:Mine": ["script or a notebook"],
     "seed": ["KEY=VALUE"],
 }
 

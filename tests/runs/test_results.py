@@ -9,13 +9,14 @@ import networkx as nx
 import pandas as pd
 import pytest
 
+from gridpact.agents import OperatorPolicy
 from gridpact.runs import load_result, run
 from gridpact.runs.folder import FORMAT_VERSION, TABLES
 from gridpact.scenarios import InputError, load_scenario
 from support.command import gridpact
 from support.invariants import assert_energy_balances, assert_money_adds_up, assert_same
 from support.paths import ROOT
-from support.scenarios import inline, run_street, write_street
+from support.scenarios import BANDS, inline, run_street, write_street
 
 PROMISED = {
     "members": ["name", "cost_alone", "cost_allocated", "saving", "payment", "std_error"],
@@ -116,3 +117,28 @@ def test_a_later_format_or_a_damaged_folder_is_refused():
     Path("out/summary.json").write_text("{")
     with pytest.raises(InputError, match="damaged"):
         load_result("out")
+
+
+def test_the_summary_does_not_hide_fees():
+    finished = gridpact("run", write_street(), "--no-report", "--set", "membership.fee=50")
+    assert "200.00" in finished.out and "4 of 4 members are worse off" in finished.out
+
+
+def test_a_guarantee_that_fails_while_a_tariff_stands_is_noted():
+    # Prices set on the first day raise the bill on a day whose load falls in other hours.
+    class Swap(OperatorPolicy):
+        def offer(self, view):
+            return None if view.round else [0.1, 0.3, 0.7]
+
+    hours = [(day, hour) for day in (2, 3) for hour in range(24)]
+    rows = [f"2025-06-0{d}T{h:02d}:00,{int(h == (3 if d == 2 else 18))}" for d, h in hours]
+    Path("load.csv").write_text("\n".join(["time,a", *rows]))
+    overrides = {"profiles.load": "load.csv", "time.days": 2, "operator.reprice_days": 2}
+    result = run(inline({"a": {}}, overrides | {"operator.policy": Swap}, BANDS))
+    assert any("did not hold on 1 of 2 days" in note and "+0.10" in note for note in result.notes)
+
+
+def test_a_cap_below_the_initial_price_is_noted():
+    result = run(inline({"a": {"load": 1}}, {"operator.policy": "search"}))
+    assert result.summary["equilibrium"]["prices"] == {"flat": 0.2}
+    assert any("must charge less" in note for note in result.notes)

@@ -125,3 +125,9 @@ def test_resampled_members_are_scaled_copies_from_nearby_weeks():
         options = size / 6 * loads[kind].to_numpy().reshape(16, 24)[::7]
         weeks.add(np.isclose(options, load).all(axis=1).tolist().index(True))
     assert weeks == {0, 1, 2}
+
+
+def test_a_policy_file_needs_no_quotes_in_a_key():
+    Path("mine.py").touch()
+    roster = town(10, **{"policies.mine.py:Idle": 1.0}).roster
+    assert {choice.name for choice in roster.policies} == {"mine.py:Idle"}
