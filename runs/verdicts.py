@@ -24,7 +24,8 @@ def fees(summary: Mapping[str, Any]) -> str | None:
         return None
     return (
         f"Membership fees of {split['fees']:,.2f} come on top. After them, "
-        f"{split['worse_off_after_fees']:,} of {summary['members']:,} members are worse off than alone."
+        f"{split['worse_off_after_fees']:,} of {summary['members']:,} members are worse off "
+        "than alone."
     )
 
 

@@ -20,8 +20,9 @@ def sweep(runs, workers, *assignments):
 
 def measure(searches=64, small_runs=1000):
     sweep(2, 1, "population.size=5")  # compiles whatever is not cached
-    (one, cpu, _), (two, _, _) = (sweep(searches, n, "population.size=100") for n in (1, 2))
+    (one, cpu, _), (two, both, _) = (sweep(searches, n, "population.size=100") for n in (1, 2))
     detail = f"{searches} runs in {two:.1f} s and {one:.1f} s, with start-up"
+    detail += f"; {both:.0f} and {cpu:.0f} CPU seconds"
     yield Figure("two workers against one", one / two, detail, at_least=1.7)
     yield Figure("cores busy with one worker", cpu / one, at_most=1.15)
 
