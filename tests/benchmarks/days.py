@@ -7,7 +7,9 @@ from gridpact.runs import load_result
 from support.invariants import assert_energy_balances, assert_money_adds_up
 from support.paths import SHARED
 
-MIXED = "{learning=0.2, passive=0.1, price-threshold=0.2, self-consumption=0.2}"
+MIXED = "population.policies={learning=0.2, passive=0.1, price-threshold=0.2, self-consumption=0.2}"
+DUAL = "allocation.rule=dual"
+"""The Shapley estimate takes ten times as long on some days as on others, hiding any growth."""
 
 
 def compare(name, scenario, days, *assignments):
@@ -15,7 +17,9 @@ def compare(name, scenario, days, *assignments):
     for count in (round(days / 10), days):
         with tempfile.TemporaryDirectory() as out:
             sets = [
-                part for text in (*assignments, f"time.days={count}") for part in ("--set", text)
+                part
+                for text in (*assignments, DUAL, f"time.days={count}")
+                for part in ("--set", text)
             ]
             seconds, memory = weigh_command("run", scenario, "--out", out, *sets)
             figures.append((seconds, max(memory)))
@@ -32,15 +36,13 @@ def compare(name, scenario, days, *assignments):
         )
 
 
+def mixed_town():
+    return compare("1,000 mixed members", "town", 90, "population.size=1000", MIXED)
+
+
 def measure():
-    weigh_command(
-        "run", "town", "--set", "population.size=30", "--set", f"population.policies={MIXED}"
-    )
+    weigh_command("run", "town", "--set", "population.size=30", "--set", MIXED)  # compiles
     if SHARED.is_dir():
         homes = SHARED / "cases/seventeen-homes/scenario.toml"
-        yield from compare(
-            "17 measured homes", homes, 364, "time.start=2016-08-01", "allocation.rule=dual"
-        )
-    yield from compare(
-        "1,000 mixed members", "town", 90, "population.size=1000", f"population.policies={MIXED}"
-    )
+        yield from compare("17 measured homes", homes, 364, "time.start=2016-08-01")
+    yield from mixed_town()
