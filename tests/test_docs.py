@@ -34,7 +34,9 @@ def run_commands(text):
             assert not words or words[0] in SETTING_UP or words[:2] == ["python", "-m"], line
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem)
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if blocks(page)], ids=lambda page: page.stem
+)
 def test_snippets_run(page, tmp_path, monkeypatch):
     matplotlib.use("agg")
     monkeypatch.syspath_prepend(tmp_path)
