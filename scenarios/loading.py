@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from gridpact.market.errors import InputError
 from gridpact.scenarios.inputs import Inputs, read_source
-from gridpact.scenarios.overrides import apply_overrides
+from gridpact.scenarios.overrides import apply_overrides, split_key
 from gridpact.scenarios.problems import explain, listing
 from gridpact.scenarios.reading.text import decode
 from gridpact.scenarios.scenario import Scenario
@@ -132,7 +132,7 @@ def _place(key: str, text: str, overrides: Mapping[str, Any]) -> str:
 def _file_names(value: Any) -> set[str]:
     """Every text among the overrides that could name a file."""
     if isinstance(value, Mapping):
-        value = [*value, *value.values()]
+        value = [*(split_key(str(key)) for key in value), *value, *value.values()]
     if isinstance(value, list | tuple):
         return set().union(*map(_file_names, value))
     if not isinstance(value, str | os.PathLike):
