@@ -1,20 +1,24 @@
 """Where a result is written, and the care that nothing there is lost."""
 
 import json
+import logging
 import os
 import re
-import shutil
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from gridpact.market.errors import InputError
+
+_log = logging.getLogger("gridpact")
 
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
 UNFINISHED = "unfinished.json"
 LOCK = ".lock"
 REPORT = "report.html"
+PLOTS = "plots"
 _DAILY = (
     "schedule",
     "flows",
@@ -84,8 +88,25 @@ def claim(folder: Path, overwrite: bool) -> None:
     """Make `folder` ready for a result. Files that no result has are left where they are."""
     check_target(folder, overwrite)
     folder.mkdir(parents=True, exist_ok=True)
-    for path in result_files(folder):
-        shutil.rmtree(path) if path.is_dir() else path.unlink()
+    for path in [*_stored_inputs(folder), *result_files(folder)]:
+        if path.is_file():
+            path.unlink()
+    with suppress(OSError):  # it still holds the user's own files
+        (folder / "inputs").rmdir()
+    if (folder / PLOTS).is_dir():
+        _log.warning(
+            "%s shows the result that was replaced. Export the plots again, or remove it.",
+            folder / PLOTS,
+        )
+
+
+def _stored_inputs(folder: Path) -> list[Path]:
+    """The files in `inputs` that the folder's scenario names."""
+    if not (folder / "scenario.toml").is_file():
+        return []
+    text = (folder / "scenario.toml").read_text(encoding="utf-8", errors="replace")
+    paths = folder.glob("inputs/*")
+    return [path for path in paths if re.search(f'"inputs/{re.escape(path.name)}[":]', text)]
 
 
 def result_files(folder: Path) -> list[Path]:

@@ -133,7 +133,10 @@ class Result:
         if target.resolve() != self._folder.resolve():
             claim(target, overwrite)
             for path in reversed(result_files(self._folder)):  # the summary, last, marks the end
-                (shutil.copytree if path.is_dir() else shutil.copyfile)(path, target / path.name)
+                if path.is_dir():
+                    shutil.copytree(path, target / path.name, dirs_exist_ok=True)
+                else:
+                    shutil.copyfile(path, target / path.name)
         if self._wants_report and not (target / REPORT).exists():
             _add_report(target)
         return target

@@ -36,7 +36,7 @@ def command(
     ] = None,
 ) -> None:
     """Write a result's report.html again, and export its plots."""
-    from gridpact.runs.folder import REPORT
+    from gridpact.runs.folder import PLOTS, REPORT
     from gridpact.runs.result import load_result
     from gridpact.runs.sweeps.ledger import MANIFEST
 
@@ -58,5 +58,5 @@ def command(
     if failures:
         raise typer.Exit(1)
     for each in dict.fromkeys(formats or ([Format.png] if out else [])):
-        paths = export_plots(result, out or folder / "plots", each.value, day=chosen)
+        paths = export_plots(result, out or folder / PLOTS, each.value, day=chosen)
         print(f"{len(paths)} plots written to {paths[0].parent} as {each.name.upper()}")

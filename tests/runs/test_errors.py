@@ -75,10 +75,21 @@ def test_a_result_is_never_overwritten_unasked():
     again = ["run", path, "--out", "first", "--set", "tariff.feed_in=0"]
     assert_refused(gridpact(*again), 2, ["already holds a result", "--overwrite"])
     assert Path("first/summary.json").read_bytes() == before
-    Path("first/mine.txt").write_text("kept")
-    assert gridpact(*again, "--overwrite").status == 0
+    Path("first/plots").mkdir()
+    own = [Path("first", name) for name in ("mine.txt", "inputs/mine.csv", "plots/mine.png")]
+    for file in own:
+        file.write_text("kept")
+    replaced = gridpact(*again, "--overwrite")
+    assert replaced.status == 0 and "plots shows the result that was replaced" in replaced.err
     assert Path("first/summary.json").read_bytes() != before
-    assert Path("first/mine.txt").exists()
+    assert all(file.exists() for file in own)
+
+
+def test_overwriting_removes_the_old_results_inputs():
+    fixed = ["--set", "operator.policy=fixed", "--no-report", "--out", "first"]
+    assert gridpact("run", "paper", *fixed).status == 0 and Path("first/inputs/pv.csv").exists()
+    assert gridpact("run", "town", "--set", "population.size=3", *fixed, "--overwrite").status == 0
+    assert not Path("first/inputs").exists()
 
 
 def test_a_folder_of_other_files_is_not_used():
