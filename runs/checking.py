@@ -11,7 +11,7 @@ from gridpact.agents.catalogue import COORDINATOR, MEMBER, OPERATOR, RULE, Kind,
 from gridpact.scenarios.loading import Draft, read_draft
 from gridpact.scenarios.measured import open_profiles
 from gridpact.scenarios.names import match_names
-from gridpact.scenarios.plausibility import doubts, price_doubts
+from gridpact.scenarios.plausibility import doubts
 from gridpact.scenarios.plugins import python_file
 from gridpact.scenarios.problems import Problems
 from gridpact.scenarios.reading.faults import inspect
@@ -104,5 +104,3 @@ def _warnings(reader: Reader, scenario: Scenario | None) -> Iterator[str]:
         for fault in inspect(bundle).faults:
             yield f"Outside the days simulated: {fault}" if scenario else fault
         yield from doubts(bundle, installed_kw)
-    if scenario:
-        yield from price_doubts(scenario.prices)

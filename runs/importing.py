@@ -1,7 +1,7 @@
 """What `gridpact import` prints and writes."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -14,6 +14,7 @@ from gridpact.scenarios.downloads import Download, Stream
 from gridpact.scenarios.importing import Imported
 from gridpact.scenarios.inputs import Source, read_source
 from gridpact.scenarios.plausibility import doubts, spikes
+from gridpact.scenarios.problems import listing
 from gridpact.scenarios.reading.clock import shown
 from gridpact.scenarios.reading.faults import inspect, stray_rows
 from gridpact.scenarios.reading.words import KW_PER_UNIT, has_unclear_unit, unit_of
@@ -23,19 +24,24 @@ _SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
 _MOST_SHOWN = 20
 
 
-def read_sources(paths: Sequence[Path]) -> list[Source]:
-    """A folder stands for its tables, and a pattern for its matches: Windows expands none."""
-    files = []
+def read_sources(paths: Sequence[Path]) -> tuple[list[Source], list[str]]:
+    """The files, and what was passed over.
+
+    A folder stands for its tables, and a pattern for its matches: Windows expands none.
+    """
+    files, skipped = [], []
     for path in paths:
         if path.is_dir() or ("*" in path.name and not path.exists()):
             found = sorted(path.iterdir() if path.is_dir() else path.parent.glob(path.name))
-            found = [p for p in found if p.suffix.lower() in _SUFFIXES and p.name[0] not in ".~"]
-            if not found:
+            found = [p for p in found if p.name[0] not in ".~"]
+            tables = [p for p in found if p.suffix.lower() in _SUFFIXES and not p.is_dir()]
+            if not tables:
                 raise InputError(f"{path} holds no CSV, TSV or xlsx file. Name the downloads.")
-            files += found
+            files += tables
+            skipped += [str(p) for p in found if p not in tables]
         else:
             files.append(path)
-    return [read_source(path, str(path)) for path in files]
+    return [read_source(path, str(path)) for path in files], skipped
 
 
 def files_of(imported: Imported, name: str) -> dict[str, str]:
@@ -60,19 +66,21 @@ def _profile(imported: Imported, series: dict[str, Floats]) -> str:
     return str(table.to_csv(float_format="%.10g", lineterminator="\n"))
 
 
-def account(imported: Imported) -> Iterator[str]:
+def account(imported: Imported, skipped: Sequence[str]) -> Iterator[str]:
     """What was understood of each file, line by line."""
     for download in imported.downloads:
         yield download.file.label
         lines = [*_layout(download), *map(_series, download.streams[:_MOST_SHOWN])]
         if len(download.streams) > _MOST_SHOWN:
             lines.append(f"And {len(download.streams) - _MOST_SHOWN:,} more series.")
-        remarks = list(dict.fromkeys(_remarks(download)))
-        if len(remarks) > _MOST_SHOWN:
-            remarks[_MOST_SHOWN:] = [f"And {len(remarks) - _MOST_SHOWN:,} more notes and warnings."]
-        yield from (f"  {line}" for line in lines + remarks)
+        yield from (f"  {line}" for line in lines + _first_of(_remarks(download)))
         yield ""
-    yield from (f"Note: {note}" for note in imported.notes[:_MOST_SHOWN])
+    if skipped:
+        yield (
+            f"Warning: {listing(skipped)} was not read. Name a folder to read it, and save any "
+            "other file of readings as CSV or xlsx."
+        )
+    yield from _first_of(f"Note: {note}" for note in imported.notes)
     timeline, days = imported.timeline, imported.whole_days()
     yield (
         f"{len(imported.load_kw):,} member(s), in mean kW over {timeline.step_minutes} minutes. "
@@ -83,6 +91,13 @@ def account(imported: Imported) -> Iterator[str]:
             "Warning: with no complete day, the scenario cannot run yet. Import files of the same "
             "days, or fill gaps with --gaps zero or --gaps interpolate."
         )
+
+
+def _first_of(remarks: Iterable[str]) -> list[str]:
+    lines = list(dict.fromkeys(remarks))
+    if len(lines) > _MOST_SHOWN:
+        lines[_MOST_SHOWN:] = [f"And {len(lines) - _MOST_SHOWN:,} more notes and warnings."]
+    return lines
 
 
 def _layout(download: Download) -> Iterator[str]:
@@ -101,8 +116,8 @@ def _layout(download: Download) -> Iterator[str]:
 
 def _series(stream: Stream) -> str:
     bundle, channel = stream.bundle, stream.bundle.channels[0]
-    kw = bundle.usable()[:, 0]
-    kwh = np.where(np.isfinite(kw), kw, 0) @ (bundle.track.ends - bundle.track.starts) / 3600
+    edges = np.union1d(bundle.track.starts, bundle.track.ends)
+    kwh = np.nan_to_num(bundle.means(edges)[0]) @ np.diff(edges) / 3600
     unit = f"mean {stream.unit}" if stream.unit in KW_PER_UNIT else f"{stream.unit} per interval"
     unit = f"a running total in {stream.unit}" if stream.cumulative else unit
     rows = f", rows of {channel.key!r}" if channel.key else ""

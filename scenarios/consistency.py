@@ -102,6 +102,14 @@ def remarks(settings: Settings, roster: Roster, prices: Prices) -> Iterator[str]
             "A battery needs both battery_kw and battery_kwh, and one of them is 0 for "
             f"{named(roster, half)}."
         )
+    dearest = max(band.price for band in settings.tariff.bands)
+    for key in ("grid_price", "export_price"):
+        if (mean := np.abs(getattr(prices, key)).mean()) > 5 * dearest:
+            yield (
+                f"{key} averages {mean:.4g}, far above every band's price. Beside a file's name, "
+                "scale = 0.001 turns a price per MWh into one per kWh, and 0.01 does so for cents. "
+                "A scale replaces the unit in the heading."
+            )
     capped_bands = np.unique(terms.pricing.band[terms.pricing.high < terms.pricing.initial])
     if len(capped_bands) and settings.operator.policy != "fixed":
         bands = listing([settings.tariff.bands[i].name for i in capped_bands])

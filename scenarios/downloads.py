@@ -1,28 +1,31 @@
 """Understanding a download from a meter or a PV portal: whose readings it holds, and of what."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from pathlib import PurePath
 
 import numpy as np
 
 from gridpact.market.errors import InputError
 from gridpact.scenarios.names import loosely
-from gridpact.scenarios.owners import Owned, by_their_words, is_dark_at_night, title_of
+from gridpact.scenarios.owners import Owned, by_their_words, title_of
 from gridpact.scenarios.problems import listing
 from gridpact.scenarios.reading import words
 from gridpact.scenarios.reading.channels import Channel, TimeTable
 from gridpact.scenarios.reading.options import Options
 from gridpact.scenarios.reading.sampling import Bundle, bundles
 from gridpact.scenarios.reading.tracks import looks_cumulative, track_of
+from gridpact.scenarios.shapes import is_dark_at_night
+
+_SIDES = {"load": "in", "import": "in", "pv": "out", "export": "out"}
 
 
 @dataclass(frozen=True)
 class Choices:
     """What the user has said about the content. Anything left out is for the file to tell."""
 
-    load: Sequence[str] = ()
-    pv: Sequence[str] = ()
+    columns: Mapping[str, Sequence[str]]  # by role
     kind: str | None = None
     unit: str | None = None
     cumulative: bool | None = None
@@ -51,7 +54,10 @@ class Download:
 def understand(file: TimeTable, name: str | None, choices: Choices, options: Options) -> Download:
     """`name` is that of the file's member, if it has only one."""
     download, stem = Download(file), PurePath(file.label).stem
-    chosen = _chosen(file, choices) or by_their_words(file, bool(choices.kind))
+    if chosen := _chosen(file, choices):
+        chosen += _other_side(file, chosen)
+    elif len(chosen := by_their_words(file, bool(choices.kind), download.notes)) == 1:
+        chosen = [chosen[0]._replace(role=_lone_role(download, chosen[0], choices))]
     whole_file = None
     several = len({owner for owner, _, _ in chosen}) > 1
     if several and name:
@@ -62,7 +68,7 @@ def understand(file: TimeTable, name: str | None, choices: Choices, options: Opt
     for owner, role, channel in chosen:
         if choices.net:
             role = "net"
-        elif role is None or (role == "export" and len(chosen) == 1):
+        elif role is None:
             whole_file = whole_file or _kind(download, [c for _, _, c in chosen], choices)
             role = whole_file
         member = owner if several and owner else name or words.without_role(stem) or owner or "home"
@@ -74,9 +80,24 @@ def understand(file: TimeTable, name: str | None, choices: Choices, options: Opt
     return download
 
 
+def _lone_role(download: Download, series: Owned, choices: Choices) -> str | None:
+    """Some portals head every download "Consumption", or "Export", whichever way it flows."""
+    if series.role not in ("load", "export"):
+        return series.role
+    if not is_dark_at_night(series.channel):
+        return "load" if series.role == "load" else None
+    named = words.role_of(PurePath(download.file.label).stem)
+    return None if choices.kind or named in ("pv", "export") else series.role
+
+
 def _tell_unused(download: Download, unused: Sequence[Channel]) -> None:
     if titles := list(dict.fromkeys(map(title_of, unused))):
         download.notes.append(f"Unused: {listing(titles)}. --load and --pv choose other columns.")
+    if lost := [title_of(channel) for channel in unused if _may_count(channel, download.streams)]:
+        download.warnings.append(
+            f"{listing(lost)} may hold energy that is not counted above. If so, name every column "
+            "that counts with --load and --pv, or rename it if it is a member."
+        )
     battery = [title for title in titles if words.BATTERY.search(words.fold(title))]
     if battery and "load" not in {stream.role for stream in download.streams}:
         download.warnings.append(
@@ -84,6 +105,20 @@ def _tell_unused(download: Download, unused: Sequence[Channel]) -> None:
             "A load taken from the grid's meter has the battery's charging and discharging inside "
             "it, so a battery in members.csv would count twice. Download the consumption too."
         )
+
+
+def _may_count(unused: Channel, streams: Sequence[Stream]) -> bool:
+    """Whether a column is in the unit of those in use, and nothing explains leaving it out."""
+    name, folded = words.without_unit(unused.name), words.fold(unused.name)
+    values = unused.group.values[:, unused.position]
+    if unused.unit != streams[0].bundle.channels[0].unit or not np.nan_to_num(values).any():
+        return False
+    if words.is_no_reading(unused.heading):  # unless it is a name among names
+        return unused.key is None and name.istitle() and streams[0].member != streams[-1].member
+    explained = words.BATTERY.search(folded) or words.SELF_CONSUMED.search(folded)
+    return not (
+        explained or words.TOTAL.fullmatch(name) or words.role_of(name) in ("import", "export")
+    )
 
 
 def names_in(file: TimeTable) -> set[str]:
@@ -96,14 +131,26 @@ def _spellings(channel: Channel) -> set[str]:
 
 
 def _chosen(file: TimeTable, choices: Choices) -> list[Owned]:
-    """The series that --load and --pv name. Those of one member and kind are added up."""
+    """The series that the options name. Those of one member and kind are added up."""
     found: list[Owned] = []
-    for role, names in (("load", choices.load), ("pv", choices.pv)):
+    for role, names in choices.columns.items():
         for wanted in map(loosely, names):
             for channel in (c for c in file.channels if wanted in _spellings(c)):
                 by_heading = wanted == loosely(channel.heading)
                 found.append(Owned((channel.key or "") if by_heading else "", role, channel))
     return found
+
+
+def _other_side(file: TimeTable, chosen: Sequence[Owned]) -> list[Owned]:
+    """Naming the PV leaves the load to its heading, and the other way round."""
+    sides, owners = {_SIDES[str(s.role)] for s in chosen}, {s.owner for s in chosen}
+    rest = [c for c in file.channels if all(c is not s.channel for s in chosen)]
+    with suppress(InputError):
+        found = by_their_words(replace(file, channels=rest), False, [])
+        if owners == {""} and all(s.role == "pv" for s in found):  # the roofs of this member
+            found = [s._replace(owner="") for s in found]
+        return [s for s in found if s.role and _SIDES[s.role] not in sides and s.owner in owners]
+    return []
 
 
 def _kind(download: Download, channels: Sequence[Channel], choices: Choices) -> str:
@@ -112,13 +159,14 @@ def _kind(download: Download, channels: Sequence[Channel], choices: Choices) -> 
         return choices.kind
     file = download.file
     named = words.role_of(PurePath(file.label).stem)
-    if named in ("load", "import", "pv"):
-        kind, why = "pv" if named == "pv" else "load", "the file's name says so"
+    # An "export" is any download, unless it is dark at night.
+    if named and (named != "export" or all(map(is_dark_at_night, channels[:5]))):
+        kind, why = named, "the file's name says so"
     elif all(map(is_dark_at_night, channels[:5])):
         kind, why = "pv", "it is zero every night"
     else:
         kind, why = "load", "it runs at night too"
-    other = "load" if kind == "pv" else "pv"
+    other = "load" if _SIDES[kind] == "out" else "pv"
     download.notes.append(f"Taken as {kind}, since {why}. If it is not, pass --kind {other}.")
     return kind
 

@@ -18,6 +18,7 @@ from gridpact.scenarios.reading.channels import TimeTable, read_time_table
 from gridpact.scenarios.reading.clock import edges_of, localise, offsets_in, times_at
 from gridpact.scenarios.reading.options import Options
 from gridpact.scenarios.reading.stamps import date_at
+from gridpact.scenarios.shapes import gives_way
 from gridpact.scenarios.timeline import Timeline, nearest_step
 
 _EUROPE = ("Europe/Berlin", "Europe/London", "Europe/Helsinki")
@@ -79,7 +80,8 @@ def import_downloads(
     check_readings(len(members) * timeline.intervals, "The files would make")
     load_kw, pv_kw, edges = {}, {}, edges_of(timeline)
     for member, streams in members.items():
-        load_kw[member], pv = _load_and_pv(member, _by_role(streams, edges, timeline), notes)
+        kw = _by_role(streams, timeline, edges, notes)
+        load_kw[member], pv = _load_and_pv(member, kw, choices, notes)
         if pv is not None:
             pv_kw[member] = pv
     return Imported(downloads, timeline, load_kw, pv_kw, notes)
@@ -100,7 +102,7 @@ def _read_all(sources: Sequence[Source], options: Options) -> list[TimeTable]:
 
 
 def _check_choices(files: Sequence[TimeTable], choices: Choices) -> None:
-    for name in (*choices.load, *choices.pv):
+    for name in (name for names in choices.columns.values() for name in names):
         if not any(loosely(name) in names_in(file) for file in files):
             offered = {n: None for f in files for c in f.channels for n in (c.heading, c.name)}
             raise InputError(f"No file has the column {name!r}. {suggest(name, offered)}")
@@ -108,6 +110,11 @@ def _check_choices(files: Sequence[TimeTable], choices: Choices) -> None:
 
 def _evident_zone(files: Sequence[TimeTable], notes: list[str]) -> str | None:
     """A zone whose clock changes are those of the files, if they show any."""
+    for file in (file for file in files if file.zone):
+        notes.append(
+            f"{file.label} names its clock, so {file.zone} was taken. --timezone names another."
+        )
+        return file.zone
     for zone in (*_EUROPE, *_ELSEWHERE):
         votes = [_vote(file, zone) for file in files]
         if min(votes) >= 0 and max(votes) > 0:
@@ -116,11 +123,12 @@ def _evident_zone(files: Sequence[TimeTable], notes: list[str]) -> str | None:
                 "--timezone names another."
             )
             return zone
-    zoned = [file.label for file in files if not np.isnan(file.channels[0].group.offset_s).all()]
-    if zoned and len(files) > 1:
+    offsets_s = {file.label: file.channels[0].group.offset_s for file in files}
+    zoned = [label for label, own in offsets_s.items() if not np.isnan(own).all()]
+    if zoned and (len(files) > 1 or not np.nan_to_num(offsets_s[zoned[0]]).any()):
         notes.append(
-            f"Times in {listing(zoned)} carry an offset or are UTC, and all were taken as written. "
-            "Pass --timezone to bring every file onto one local clock."
+            f"Times in {listing(zoned)} carry an offset or are UTC, and were taken as written. "
+            "Pass --timezone to bring them onto the local clock, which bands of prices follow."
         )
     return None
 
@@ -128,6 +136,8 @@ def _evident_zone(files: Sequence[TimeTable], notes: list[str]) -> str | None:
 def _vote(file: TimeTable, zone: str) -> int:
     """1 if `zone` explains a change of clock in `file`, −1 if it cannot be the file's, else 0."""
     group = file.channels[0].group
+    if group.midnight_s is not None:  # numbered hours do not tell at which one the clock changed
+        return 0
     instants, skipped = localise(group.clock_s, group.offset_s, zone)
     if not np.isnan(group.offset_s).any():
         fits = (offsets_in(zone, instants) == group.offset_s).all()
@@ -162,7 +172,9 @@ def _finest_step_s(stream: Stream) -> int:
     return int(min(lengths[counts > len(track.starts) / 10], default=track.step_s))
 
 
-def _by_role(streams: Sequence[Stream], edges: Ints, timeline: Timeline) -> dict[str, Floats]:
+def _by_role(
+    streams: Sequence[Stream], timeline: Timeline, edges: Ints, notes: list[str]
+) -> dict[str, Floats]:
     """One file's series of a role are added up, and several files continue one another."""
     parts: dict[str, dict[str, Floats]] = {}
     for stream in streams:
@@ -178,15 +190,27 @@ def _by_role(streams: Sequence[Stream], edges: Ints, timeline: Timeline) -> dict
                     f"a different {role} at {timeline.times[k]:%Y-%m-%d %H:%M}. Give each "
                     "member's files their own --name, or remove the overlap."
                 )
+            if so_far is not values and (shared := int(np.isfinite(so_far + values).sum())):
+                notes.append(
+                    f"{label} repeats {shared:,} intervals of another file of "
+                    f"{streams[0].member!r}, and they count once."
+                )
             joined[role] = np.where(np.isnan(so_far), values, so_far)
     return joined
 
 
 def _load_and_pv(
-    member: str, kw: dict[str, Floats], notes: list[str]
+    member: str, kw: dict[str, Floats], choices: Choices, notes: list[str]
 ) -> tuple[Floats, Floats | None]:
     if "net" in kw:
         kw = kw | {"import": np.maximum(kw["net"], 0), "export": np.maximum(-kw["net"], 0)}
+    outward = kw.get("export", kw.get("pv"))
+    unnamed = "load" in kw and "import" not in kw and not choices.columns.get("load")
+    if unnamed and outward is not None and gives_way(kw["load"], outward):
+        notes.append(
+            f"{member!r}: its load stops while the sun is high, so it is taken for import."
+        )
+        kw = {"import" if role == "load" else role: own for role, own in kw.items()}
     load, pv, export = kw.get("load", kw.get("import")), kw.get("pv"), kw.get("export")
     if load is None:
         made = pv if pv is not None else kw["export"]

@@ -171,7 +171,7 @@ def _curves(
     spare = sorted(offered.keys() - matched.values())
     with problems.collect():
         if lacking and kind == "load":
-            raise _no_load([member.name for member in lacking], table, spare or list(offered))
+            raise _no_load([member.name for member in lacking], table, spare)
         if lacking:
             _check_without_pv(lacking, tables, spare, reader)
     if table:
@@ -186,12 +186,12 @@ def _curves(
     return curves
 
 
-def _no_load(names: Sequence[str], table: Opened | None, offered: Sequence[str]) -> InputError:
+def _no_load(names: Sequence[str], table: Opened | None, spare: Sequence[str]) -> InputError:
     if table is None:
         return InputError(f"There is no load for {listing(names)}. Set profiles.load.")
     if text := [name for name in names[:20] if name in table.file.table.header]:
         return InputError(_only_text(table, text[0]))
-    hint = suggest(names[0], offered)
+    hint = suggest(names[0], spare) if spare else "Add its readings, or remove the member."
     return InputError(f"{table.file.label} has no column for {listing(names)}. {hint}")
 
 

@@ -6,26 +6,32 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from gridpact.market.arrays import Floats
 from gridpact.market.errors import InputError
 from gridpact.scenarios.problems import listing, suggest
 from gridpact.scenarios.reading import words
 from gridpact.scenarios.reading.channels import Channel, TimeTable
-from gridpact.scenarios.reading.tracks import looks_cumulative
+from gridpact.scenarios.shapes import (
+    amounts,
+    gives_way,
+    is_dark_at_night,
+    is_power_of,
+    is_sum,
+    take_turns,
+)
 
 _FILLER = re.compile(
     r"\b(energy|energie|power|grid|to|from|total|ac|dc|system|array|active|electricity|feed.?in)\b",
     re.I,
 )
-_REGISTER = re.compile(
-    rf"(t|l|tarif+|phase|rate)[ _]?\d|general|controlled|shoulder|{words.TARIFF_PERIOD.pattern}",
-    re.I,
+_PART = (
+    r"(t|l|tarif+|tier|phase|rate)[ _]?\d|general|controlled( \d)?|" + words.TARIFF_PERIOD.pattern
 )
-_DARK_HOURS = 5
+_REGISTER = re.compile(rf"(?:(?P<owner>.*?)[ _:-]+)??\(?(?:{_PART})\)?", re.I)
+_CATEGORIES = {"GC": "general usage", r"CL(\d?)": r"controlled \1 load", "GG": "generation"}
+"""The codes of Australian utilities, which count only in a file that has the first."""
 _MOST_OF_ONE_METER = 6
-_CHOOSE = "Name the columns with --load and --pv; several are added up."
+_CHOOSE = "Name the columns with --load and --pv, or --import and --export; several are added up."
 
 
 class Owned(NamedTuple):
@@ -40,17 +46,9 @@ def title_of(channel: Channel) -> str:
     return f"{channel.key}: {channel.heading}" if channel.key else channel.heading
 
 
-def by_their_words(file: TimeTable, kind_given: bool) -> list[Owned]:
+def by_their_words(file: TimeTable, kind_given: bool, notes: list[str]) -> list[Owned]:
     """Each useful series. With `kind_given`, the user vouches that unexplained ones are members."""
-    found: dict[tuple[str, str | None], Channel] = {}
-    for channel in _readings(file):
-        role = words.role_of(channel.key or "") or words.role_of(channel.heading)
-        if found.setdefault((owner := _owner(channel.name), role), channel) is not channel:
-            raise InputError(
-                f"{file.label}: {title_of(found[owner, role])!r} and {title_of(channel)!r} may "
-                f"both be the readings. {_CHOOSE}"
-            )
-    every = [Owned(owner, role, channel) for (owner, role), channel in found.items()]
+    every = _named(_readings(file), file.label)
     series = _of_one_member(_with_registers_joined(every, file.label))
     _check_load_is_found(series, every, file.label)
     if not kind_given and _may_be_one_member(series):
@@ -59,39 +57,20 @@ def by_their_words(file: TimeTable, kind_given: bool) -> list[Owned]:
             f"members, or the readings of one. {_CHOOSE} If they are members, pass --kind load "
             "or --kind pv."
         )
-    roles: dict[str, set[str | None]] = {}
-    for owner, role, _ in series:
-        roles.setdefault(owner, set()).add(role)
-    return [s for s in series if _is_needed(s.role, roles[s.owner])]
-
-
-def is_dark_at_night(channel: Channel) -> bool:
-    """Judged by quantiles over the days that have any reading, so that no outlier decides."""
-    values, clock_s = _amounts(channel), channel.group.clock_s
-    days = clock_s // 86_400
-    known = np.isfinite(values) & np.isin(days, days[np.nan_to_num(values) != 0])
-    by_hour = pd.Series(np.abs(values[known])).groupby(clock_s[known] // 3600 % 24)
-    usual = by_hour.quantile(0.9, interpolation="lower").reindex(range(24))
-    dark = (usual < 0.005 * usual[usual > 0].nlargest(3).min()).to_numpy()
-    return bool(np.convolve(np.tile(dark, 2), np.ones(_DARK_HOURS)).max() >= _DARK_HOURS)
-
-
-def _amounts(channel: Channel) -> Floats:
-    """The readings in the file's order, or the rises of a running total. NaN for a fault."""
-    values = channel.group.values[:, channel.position]
-    values = np.where(np.isfinite(values), values, np.nan)
-    order = np.argsort(channel.group.clock_s, kind="stable")
-    if looks_cumulative(values[order]):
-        values[order] = np.diff(values[order], append=np.nan)
-    return values
+    members: dict[str, list[Owned]] = {}
+    for each in series:
+        members.setdefault(each.owner, []).append(each)
+    return [s for own in members.values() for s in _needed(_as_metered(own, notes))]
 
 
 def _readings(file: TimeTable) -> list[Channel]:
-    channels = [c for c in file.channels if not words.NOT_A_READING.search(words.fold(c.heading))]
+    channels = [c for c in file.channels if not words.is_no_reading(c.heading)]
     channels = [c for c in channels if np.isfinite(c.group.values[:, c.position]).any()]
     channels = [c for c in channels if c.unit] or channels
     channels = [c for c in channels if "dc" not in words.fold(c.heading).split("_")] or channels
     channels = [c for c in channels if not _repeats_others(c)] or channels
+    if len(channels) <= 2 * _MOST_OF_ONE_METER:
+        channels = [c for c in channels if not any(is_power_of(c, other) for other in channels)]
     if not channels:
         hint = suggest("", file.headings)
         raise InputError(
@@ -106,39 +85,62 @@ def _repeats_others(channel: Channel) -> bool:
     return bool(words.TOTAL.fullmatch(name) or words.SELF_CONSUMED.search(words.fold(name)))
 
 
+def _named(channels: Sequence[Channel], label: str) -> list[Owned]:
+    names = [channel.name for channel in channels]
+    if any(re.search(r"(?<![^\W_])GC\b", name) for name in names):
+        for code, meaning in _CATEGORIES.items():
+            names = [re.sub(rf"(?<![^\W_]){code}\b", meaning, name) for name in names]
+    roles = [
+        words.role_of(name) or words.role_of(channel.heading)
+        for name, channel in zip(names, channels, strict=True)
+    ]
+    among_names = roles.count(None) > max(len(roles) / 2, 1)
+    found: dict[tuple[str, str | None], Channel] = {}
+    for name, role, channel in zip(names, roles, channels, strict=True):
+        owner = _owner(name)
+        if among_names and owner and role == "pv" and not is_dark_at_night(channel):
+            owner, role = words.without_unit(name), None  # "Solar House"
+        if found.setdefault((owner, role), channel) is not channel:
+            raise InputError(
+                f"{label}: {title_of(found[owner, role])!r} and {title_of(channel)!r} may "
+                f"both be the readings. {_CHOOSE}"
+            )
+    return [Owned(owner, role, channel) for (owner, role), channel in found.items()]
+
+
 def _owner(name: str) -> str:
     """The member in a series' name: `h1` in "h1_load (kW)", and nobody in "Exported to Grid"."""
     name = words.without_unit(name)
     if not words.role_of(name):
         return name
     name = words.OBIS.sub(lambda code: "" if code[2] == "0" else f"T{code[2]}", name)
-    return words.without_role(" ".join(_FILLER.sub("", name).replace("()", "").split()))
+    name = words.without_role(" ".join(_FILLER.sub("", name).replace("()", "").split()))
+    return " ".join(word for word in name.split() if not (word.isalpha() and words.role_of(word)))
 
 
 def _with_registers_joined(series: Sequence[Owned], label: str) -> list[Owned]:
     """Tariff registers and phases are parts of one reading, unless their sum stands beside them."""
-    joined = list(series)
-    for role in dict.fromkeys(s.role for s in series):
-        own = [s for s in series if s.role == role]
-        parts = [s for s in own if _REGISTER.fullmatch(s.owner)]
-        whole = next((s.channel for s in own if not s.owner), None)
-        if not parts or (role is None and (len(parts) > 3 or len(own) > len(parts) + bool(whole))):
+    readings: dict[tuple[str, str | None], list[Owned]] = {}
+    for each in series:
+        if part := _REGISTER.fullmatch(each.owner):
+            readings.setdefault((part["owner"] or "", each.role), []).append(each)
+    wholes = {(s.owner, s.role): s.channel for s in series}
+    unexplained = sum(s.role is None for s in series)
+    owners: dict[Channel, str | None] = {}
+    for (owner, role), parts in readings.items():
+        whole, channels = wholes.get((owner, role)), [s.channel for s in parts]
+        if role is None and (owner or len(parts) > 3 or unexplained > len(parts) + bool(whole)):
             continue  # L1 to L9, or T1 beside Ann, are names
-        if whole is None:
-            joined = [s._replace(owner="") if s in parts else s for s in joined]
-        elif _is_sum(whole, [s.channel for s in parts]):
-            joined = [s for s in joined if s not in parts]
-        else:
+        if owner and re.fullmatch(r"flat|unit|apartment|house|home|building|block", owner, re.I):
+            continue  # and so is "Flat T1"
+        if whole is not None and not is_sum(whole, channels):
             raise InputError(
                 f"{label}: {title_of(whole)!r} may or may not include "
-                f"{listing([title_of(s.channel) for s in parts])}. {_CHOOSE}"
+                f"{listing([title_of(channel) for channel in channels])}. {_CHOOSE}"
             )
-    return joined
-
-
-def _is_sum(whole: Channel, parts: Sequence[Channel]) -> bool:
-    total, *others = (np.nansum(_amounts(channel)) for channel in (whole, *parts))
-    return bool(np.isclose(total, sum(others), rtol=0.02))
+        owners |= dict.fromkeys(channels, None if whole else owner)
+    renamed = ((owners.get(s.channel, s.owner), s) for s in series)
+    return [s._replace(owner=owner) for owner, s in renamed if owner is not None]
 
 
 def _of_one_member(series: list[Owned]) -> list[Owned]:
@@ -148,10 +150,12 @@ def _of_one_member(series: list[Owned]) -> list[Owned]:
         return [s._replace(owner="") for s in series]
     if "" not in owners:
         return series
-    # Then "Battery" is one more thing about this member, and "Home" is its load.
-    homes = [s for s in series if not s.role and s.owner.casefold() in ("home", "house")]
+    # Then "Battery" is one more thing about this member, "Home" is its load, and "PV East" a roof.
     own = [s for s in series if not s.owner]
-    return own + [Owned("", "load", s.channel) for s in homes if "load" not in roles]
+    homes = [s for s in series if not s.role and s.owner.casefold() in ("home", "house")]
+    roofs = [s for s in series if s.role == "pv"]
+    own += [Owned("", "load", s.channel) for s in homes if "load" not in roles]
+    return own + [s._replace(owner="") for s in roofs if all(roof.owner for roof in roofs)]
 
 
 def _check_load_is_found(kept: Sequence[Owned], every: Sequence[Owned], label: str) -> None:
@@ -165,33 +169,55 @@ def _check_load_is_found(kept: Sequence[Owned], every: Sequence[Owned], label: s
 
 def _may_be_one_member(series: Sequence[Owned]) -> bool:
     """Members' columns are headed alike and run alike. One meter's columns do neither."""
-    if len(series) > _MOST_OF_ONE_METER or len({s.owner for s in series}) < 2:
+    owners = {s.owner for s in series}
+    measures = [words.MEASURE.findall(words.fold(words.spaced(owner))) for owner in owners]
+    if len(set(map(tuple, measures))) > 1 and sum(map(bool, measures)) > len(owners) / 2:
+        return True
+    if not 2 <= len(owners) <= len(series) <= _MOST_OF_ONE_METER:
         return False
     unexplained = [s for s in series if s.role is None]
     if len(unexplained) == len(series):
         channels = [s.channel for s in series]
         pairs = itertools.combinations(channels, 2)
-        return len({*map(is_dark_at_night, channels)}) > 1 or any(_take_turns(*p) for p in pairs)
+        looks = {(is_dark_at_night(c), c.unit in words.KW_PER_UNIT) for c in channels}
+        return len(looks) > 1 or any(take_turns(*pair) for pair in pairs)
     if unexplained:
         return not {s.owner for s in unexplained} & {s.owner for s in series if s.role}
-    wordings = {
-        (s.role, words.fold(words.without_unit(s.channel.name).replace(s.owner, "")))
-        for s in series
-    }
+    wordings: dict[str | None, list[set[str]]] = {}
+    for (owner, role), own in itertools.groupby(sorted(series, key=_place), key=_place):
+        said = {words.fold(words.without_unit(s.channel.name).replace(owner, "")) for s in own}
+        wordings.setdefault(role, []).append(said)
     consumers = {s.owner for s in series if s.role in ("load", "import")}
     stray = bool(consumers) and any(s.role == "export" and s.owner not in consumers for s in series)
-    return stray or len(wordings) > len({s.role for s in series})
+    return stray or not all(set.intersection(*said) for said in wordings.values())
 
 
-def _take_turns(first: Channel, second: Channel) -> bool:
-    if first.group is not second.group:
-        return False
-    one, other = _amounts(first) > 0, _amounts(second) > 0
-    return bool(one.any() and other.any() and not (one & other).any())
+def _place(series: Owned) -> tuple[str, str]:
+    return series.owner, series.role or ""
 
 
-def _is_needed(role: str | None, own: set[str | None]) -> bool:
+def _as_metered(own: list[Owned], notes: list[str]) -> list[Owned]:
+    """A grid meter's file may say "consumption" for import, and "generation" for export."""
+    roles = {s.role for s in own}
+    if "import" in roles or "load" not in roles or not roles & {"pv", "export"}:
+        return own
+    outward = "export" if "export" in roles else "pv"
+    loads, others = ([s.channel for s in own if s.role == role] for role in ("load", outward))
+    if "pv" in roles:
+        if len({len(channel.group.clock_s) for channel in loads + others}) > 1:
+            return own
+        if not gives_way(*(np.sum([amounts(c) for c in side], axis=0) for side in (loads, others))):
+            return own
+    notes.append(
+        f"{title_of(loads[0])!r} and {title_of(others[0])!r} were taken for a grid meter's import "
+        "and export. --load and --pv take them for all that is used and made."
+    )
+    metered: dict[str | None, str] = {"load": "import", outward: "export"}
+    return [s._replace(role=metered.get(s.role, s.role)) for s in own]
+
+
+def _needed(own: Sequence[Owned]) -> list[Owned]:
     """What crosses the meter matters only where load or PV is not measured itself."""
-    if role == "export":
-        return not {"load", "pv"} <= own
-    return role not in (None, "import") or "load" not in own
+    roles = {s.role for s in own}
+    spare = {None, "import", *(["export"] if "pv" in roles else [])} if "load" in roles else set()
+    return [s for s in own if s.role not in spare]

@@ -5,7 +5,6 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from gridpact.market.arrays import Floats
-from gridpact.scenarios.prices import Prices
 from gridpact.scenarios.reading.clock import Flags, shown, times_at
 from gridpact.scenarios.reading.sampling import Bundle
 from gridpact.scenarios.reading.tracks import looks_cumulative
@@ -125,15 +124,6 @@ def _pv_doubts(
         yield (
             f"{_who(bundle, weak, yearly, '{:.0f} kWh per kW')} yields little in a year, as from a "
             "dead meter or inverter. Check it, or pv_kw."
-        )
-
-
-def price_doubts(prices: Prices) -> Iterator[str]:
-    dearest = max(band.price for band in prices.settings.tariff.bands)
-    if (mean := np.abs(prices.grid_price).mean()) > 20 * dearest:
-        yield (
-            f"grid_price averages {mean:.4g}, far above every band's price. If it is per MWh, set "
-            "scale = 0.001 beside the file's name."
         )
 
 

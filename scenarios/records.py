@@ -65,8 +65,13 @@ def _read(
         raise InputError(*problems.found, f"{table.label} has no column {name!r}. Add one.")
     for index in table.overlong()[:3]:
         raise InputError(*problems.found, table.slipped(index))
-    records = []
+    records, seen = [], dict[str, int]()
     for index, row in enumerate(_typed_rows(table, keys, section, options, problems, notes)):
+        if "name" in row and (first := seen.setdefault(row["name"], index)) != index:
+            problems.add(
+                f"{table.place(index)} lists {row['name']!r} twice, first on {table.line(first)}. "
+                "Rename or remove one."
+            )
         try:
             records.append(section.model_validate(row))
         except ValidationError as error:
@@ -84,6 +89,8 @@ def _key_for(heading: str, known: Sequence[str]) -> str | None:
         return "parameters." + heading.partition(".")[2]
     folded = [words.fold(text) for text in (heading, split_heading(heading)[0])]
     spellings = [_SYNONYMS.get(name, name.replace("_kwp", "_kw")) for name in folded]
+    if unit := words.as_unit(split_heading(heading)[1].removesuffix("p")):
+        spellings.append(spellings[1] + ("_kw" if unit in words.KW_PER_UNIT else "_kwh"))
     return next((key for key in spellings if key in known and key != "parameters"), None)
 
 

@@ -1,5 +1,6 @@
 """Who the members are, what each is like, and what each consumes and generates."""
 
+from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -39,12 +40,9 @@ class Roster:
 
 def merge_members(table: Sequence[Member], inline: Sequence[Member], label: str) -> list[Member]:
     """The table's members and then the inline ones. An inline key overrides the table's."""
-    for members, place in ((table, "The members table"), (inline, f"{label}: [[members]]")):
-        seen: set[str] = set()
-        for member in members:
-            if member.name in seen:
-                raise InputError(f"{place} lists {member.name!r} twice. Rename or remove one.")
-            seen.add(member.name)
+    for name, count in Counter(member.name for member in inline).items():
+        if count > 1:
+            raise InputError(f"{label}: [[members]] lists {name!r} twice. Rename or remove one.")
     merged = {member.name: member for member in table}
     for member in inline:
         given = {key: getattr(member, key) for key in member.model_fields_set}

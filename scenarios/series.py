@@ -15,6 +15,7 @@ from gridpact.scenarios.reading import words
 from gridpact.scenarios.reading.channels import Channel, TimeTable, read_time_table
 from gridpact.scenarios.reading.clock import edges_of
 from gridpact.scenarios.reading.faults import inspect, stray_rows
+from gridpact.scenarios.reading.money import price_unit
 from gridpact.scenarios.reading.options import Options
 from gridpact.scenarios.reading.sampling import Bundle, bundles
 from gridpact.scenarios.reading.stamps import UnknownOrder
@@ -79,7 +80,7 @@ class Opened:
         if spec.cumulative and not all(unit in words.KWH_PER_UNIT for unit in units):
             raise InputError(f'{self.key} is a running total, so give it unit = "kWh" or "Wh".')
         if kind == "signed" and "scale" not in spec.model_fields_set:
-            scale = words.price_factor(channels[0].heading) or 1.0
+            scale = price_unit(self.file, channels[0])[1]
         return bundles(self.file, channels, units, kind, self.options, scale, spec.cumulative)
 
     def _check_units(self, without_unit: Sequence[Channel]) -> None:
@@ -200,9 +201,9 @@ def _conversion(bundle: Bundle, spec: Column) -> str | None:
     """A note on what was converted because the file, and not the scenario, said so."""
     label, first = bundle.file.label, bundle.channels[0]
     if bundle.kind == "signed":
-        converted = bundle.factors[0] != spec.scale
-        return (
-            f"{label}: {first.heading!r} was converted to a price per kWh." if converted else None
-        )
+        if bundle.factors[0] == spec.scale:
+            return None
+        text, factor = price_unit(bundle.file, first)
+        return f"{label}: {text!r} was converted to a price per kWh, so 1 there is {factor:g}."
     unit = next((c.unit for c in bundle.channels if c.unit not in (None, "kW")), None)
     return None if spec.unit or not unit else f"{label} gives {unit}, which became mean kW."

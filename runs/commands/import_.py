@@ -8,8 +8,8 @@ import typer
 from gridpact.market.errors import InputError
 
 
-def _option(metavar: str, text: str, **limits: Any) -> Any:
-    return typer.Option(metavar=metavar, help=text, **limits)
+def _option(metavar: str, text: str, *flags: str, **limits: Any) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=text, **limits)
 
 
 def command(
@@ -20,6 +20,12 @@ def command(
     ] = None,
     load: Annotated[list[str] | None, _option("COLUMN", "The load. Several are added.")] = None,
     pv: Annotated[list[str] | None, _option("COLUMN", "The PV. Several are added.")] = None,
+    bought: Annotated[
+        list[str] | None, _option("COLUMN", "What a meter took from the grid.", "--import")
+    ] = None,
+    sold: Annotated[
+        list[str] | None, _option("COLUMN", "What a meter gave to the grid.", "--export")
+    ] = None,
     kind: Annotated[str | None, _option("load|pv", "What a file holds if it does not say.")] = None,
     net: Annotated[bool, typer.Option("--net", help="Readings are import minus export.")] = False,
     unit: Annotated[str | None, _option("kW|W|kWh|Wh", "For files that give none.")] = None,
@@ -43,7 +49,7 @@ def command(
     negatives: Annotated[str | None, _option("zero", "By default, left empty.")] = None,
     decimal: Annotated[str | None, _option("point|comma", "For 1,234 and 1.234.")] = None,
     encoding: Annotated[str | None, _option("NAME", "A code page, such as cp1251.")] = None,
-    sheet: Annotated[str | None, _option("NAME", "The sheet of a workbook.")] = None,
+    sheet: Annotated[list[str] | None, _option("NAME", "The sheet of a workbook.")] = None,
 ) -> None:
     """Turn meter and PV downloads into profiles and a scenario to start from.
 
@@ -66,29 +72,35 @@ def command(
         raise InputError(f"--step is {step}, which does not divide a day. Choose 15, 30 or 60.")
     if file_timezone and not timezone:
         raise InputError("--file-timezone needs a zone to convert to. Pass --timezone too.")
+    if sheet and len(sheet) > 1:
+        raise InputError(
+            "--sheet is given more than once, and one sheet of each workbook is read. Save the "
+            "others as files of their own."
+        )
     keys = {"stamps": stamps, "date_order": date_order, "year": year, "gaps": gaps}
     keys |= {"duplicates": duplicates, "negatives": negatives, "decimal": decimal}
-    keys |= {"encoding": encoding, "sheet": sheet}
+    keys |= {"encoding": encoding, "sheet": sheet[0] if sheet else None}
     spec = _valid(Column, file="", unit=as_unit(unit or "") or unit, timezone=file_timezone, **keys)
     options = Options(
         **{key: getattr(spec, key) for key in (*keys, "timezone")},
         run_zone=_valid(Time, timezone=timezone).timezone,
         command_line=True,
     )
-    sources = read_sources(files)
+    sources, skipped = read_sources(files)
     names = [_valid(Member, name=text).name for text in name or []] or [None]
     if len(names) not in (1, len(sources)):
         raise InputError(
             f"There are {len(sources)} files and {len(names)} names. Pass --name once for all of "
             "them, or once for each."
         )
-    choices = Choices(load or (), pv or (), kind, spec.unit, cumulative, net)
+    columns = {"load": load or (), "pv": pv or (), "import": bought or (), "export": sold or ()}
+    choices = Choices(columns, kind, spec.unit, cumulative, net)
     names *= len(sources) // len(names)
     imported = import_downloads(sources, names, choices, options, step)
     out = out or new_folder_name("imported", Path())
     written = files_of(imported, out.resolve().name)
     write_new(out, written)
-    print(*account(imported), sep="\n")
+    print(*account(imported, skipped), sep="\n")
     print(f"Wrote {', '.join(written)} to {out}.")
     print(f"Enter batteries and prices there. Next: gridpact run {out / 'scenario.toml'}")
 

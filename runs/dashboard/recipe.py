@@ -70,7 +70,7 @@ class Recipe:
         """The policies whose share can be set. The default policy takes the rest."""
         default = self.original.settings.defaults.policy
         names = dict.fromkeys([*self._shares(), *MEMBER.built_in])
-        # A dotted key cannot name "file.py:Class", so such a policy keeps its share.
+        # A control's key ends in its policy's name, so "file.py:Class" gets none.
         return [name for name in names if name != default and "." not in name]
 
     @property

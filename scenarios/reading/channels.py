@@ -28,14 +28,9 @@ from gridpact.scenarios.reading.layout import (
 from gridpact.scenarios.reading.numbers import UNREADABLE, is_missing, is_number, read_numbers
 from gridpact.scenarios.reading.options import Options
 from gridpact.scenarios.reading.table import Table, read_table
+from gridpact.scenarios.reading.zones import on_stated_clock
 
 _MOST_TEXT_COLUMNS = 30
-_OFFSET = r"(?: ?(?P<sign>[-+−–]) ?(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?(?!\d))?"
-_SAYS_UTC = re.compile(
-    rf"PVGIS|\btime ?(?:s|stamps?|zone)?(?: are)?(?: in|:)? +\(?(?:UTC|GMT)\b{_OFFSET}", re.I
-)
-"""PVGIS is the one usual source that writes UTC without saying so."""
-_UTC = re.compile(rf"(?<![a-z])(?:utc|gmt)(?![a-z]){_OFFSET}", re.I)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +40,7 @@ class Group:
     clock_s: Ints
     offset_s: Floats
     length_s: Floats | None
+    midnight_s: Ints | None  # of each stamp's day, if the file numbers its hours or periods
     values: Floats  # (stamps, series)
     rows: Ints  # of the table, for each of `values`
     placed: dict[Any, Any] = field(default_factory=dict)  # what `tracks` has made of it
@@ -72,6 +68,7 @@ class TimeTable:
     channels: Sequence[Channel]
     marks: str | None  # whether the headings put stamps at an interval's "start" or "end"
     has_year: bool
+    zone: str | None  # if the file names one
     remarks: str  # the titles and footers
     notes: Sequence[str]
     strays: Sequence[int]  # rows among the readings that have no time
@@ -106,7 +103,6 @@ def _read(source: Source, options: Options) -> TimeTable:
         raise InputError(f"{source.label} needs at least two rows with a date and a time.")
     footers = [table.row(k) for k in range(timed[-1] + 1, len(table))[:100]]
     remarks = " ".join(cell for row in titles + footers for cell in row if cell)
-    times = _at_stated_offset(times, remarks, source.label, notes)
 
     numeric, textual = _sort_columns(table, times, timed)
     values, slipped = read_numbers(table, numeric, options, notes), table.overlong()
@@ -114,7 +110,11 @@ def _read(source: Source, options: Options) -> TimeTable:
         raise InputError(table.slipped(slipped[0]))
     values[slipped] = UNREADABLE
     texts = read_texts(table, textual) if textual else {}
+    _check_formulas(table, texts, timed)
     _blank_missing(table, texts, values, notes)
+    headed = {table.header[k]: text for k, text in texts.items()}
+    times = on_stated_clock(times, remarks, headed, source.label, notes)
+    texts = {k: texts[k] for k in texts if not words.ZONE.search(words.fold(table.header[k]))}
     units = {k: _heading_unit(table.header[k], titles + footers) for k in numeric}
     if not any(units.values()):
         units = dict.fromkeys(numeric, words.unit_in_remarks(titles + footers))
@@ -127,26 +127,17 @@ def _read(source: Source, options: Options) -> TimeTable:
     strays = np.setdiff1d(np.arange(timed[-1]), timed).tolist()
     strays += [k for k in range(timed[-1] + 1, len(table))[:1] if table.records[k][0].isdigit()]
     strays = [k for k in strays if np.isfinite(values[k]).any()]
-    return TimeTable(
-        table, channels, times.marks, times.has_year, remarks, notes, strays, frozenset(slipped)
-    )
+    said = times.marks, times.has_year, times.zone
+    return TimeTable(table, channels, *said, remarks, notes, strays, frozenset(slipped))
 
 
-def _at_stated_offset(times: Times, remarks: str, label: str, notes: list[str]) -> Times:
-    """Give stamps that have no offset the one in their heading, or in a title."""
-    found = _UTC.search(times.heading) or _SAYS_UTC.search(remarks)
-    if not found or not np.isnan(times.stamps.offset_s).any():
-        return times
-    offset_s = 3600 * int(found["hours"] or 0) + 60 * int(found["minutes"] or 0)
-    if offset_s:
-        notes.append(
-            f"{label} says {found[0]!r}, so its times keep that offset all year. If they follow "
-            "daylight saving, remove those words."
-        )
-    offsets_s = np.nan_to_num(
-        times.stamps.offset_s, nan=offset_s if found["sign"] == "+" else -offset_s
-    )
-    return replace(times, stamps=replace(times.stamps, offset_s=offsets_s))
+def _check_formulas(table: Table, texts: dict[int, Text], timed: Ints) -> None:
+    for column, text in texts.items():
+        if table.workbook and re.match(r"=.*[A-Z]\$?\d", text.distinct[text.codes[timed[-1]]]):
+            raise InputError(
+                f"{table.place(timed[-1], column)} holds a formula whose value was not saved. "
+                "Open the workbook in a spreadsheet program, and save it again."
+            )
 
 
 def _blank_missing(table: Table, texts: dict[int, Text], values: Floats, notes: list[str]) -> None:
@@ -192,7 +183,7 @@ def _sort_columns(table: Table, times: Times, timed: Ints) -> tuple[list[int], l
             or (cells and not any(map(is_number, cells)))
         ):
             textual.append(column)
-        elif cells or not words.NOT_A_READING.search(words.fold(heading)):
+        elif cells or not words.is_no_reading(heading):
             numeric.append(column)
     if not numeric:
         first = next((k for k in textual if table.cell(timed[0], k)[:1].isdigit()), None)
@@ -216,6 +207,8 @@ def _names_rows(heading: str, cells: Sequence[str], repeats: bool) -> bool:
     ):
         return True  # the number of a meter or an account
     name = words.fold(heading)
+    if words.IDENTIFIER.fullmatch(name):
+        return True
     explicit = re.search(r"(name|id|no|number|code|ean|mpan|nmi)$", name)
     return bool(words.NAME.fullmatch(name) and (repeats or explicit))
 
@@ -253,6 +246,7 @@ def _channels(
             clock_s[first].astype(np.int64),
             offset_s[first],
             None if times.length_s is None else times.length_s[first],
+            None if times.midnight_s is None else times.midnight_s[first].astype(np.int64),
             values if len(first) == len(values) else values[rows].reshape(len(first), -1),
             np.broadcast_to(rows[..., None], (*rows.shape, len(units))).reshape(len(first), -1),
         )

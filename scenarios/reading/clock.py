@@ -53,3 +53,20 @@ def localise(clock_s: Ints, offset_s: Floats, zone: str) -> tuple[Ints, Flags]:
     again = pd.Index(clock_s).duplicated("first" if clock_s[0] <= clock_s[-1] else "last")
     local = np.where(late_fits & (again | ~early_fits), late, early)
     return np.where(has_offset, instants, local), ~(has_offset | early_fits | late_fits)
+
+
+def counted_from_midnight(
+    clock_s: Ints, midnight_s: Ints, step_s: int, zone: str
+) -> tuple[Ints, Flags]:
+    """The starts of numbered periods as time elapsed, and on which rows they must be read so.
+
+    Those are the days of 23 or 25 hours whose periods fill just that time. Other files skip or
+    repeat a number, as the clock does.
+    """
+    no_offset = np.full(len(clock_s), np.nan)
+    begins, ends = (localise(midnight_s + s, no_offset, zone)[0] for s in (0, 86_400))
+    by_day = pd.Series(clock_s - midnight_s).groupby(midnight_s)
+    fills = (by_day.transform("max") + step_s == ends - begins) & (
+        by_day.transform("nunique") * step_s == ends - begins
+    )
+    return begins + clock_s - midnight_s, fills.to_numpy() & (ends - begins != 86_400)

@@ -9,10 +9,12 @@ from gridpact.market.arrays import Floats
 from gridpact.scenarios.problems import listing
 from gridpact.scenarios.reading.channels import TimeTable
 from gridpact.scenarios.reading.clock import Flags, shown, times_at
+from gridpact.scenarios.reading.numbers import is_number, parse_number
 from gridpact.scenarios.reading.sampling import Bundle
 
 _MOST_OF_A_KIND = 5
 _MOST_GAPS = 3
+_LONG_GAP_S = 5 * 3600
 
 
 @dataclass
@@ -130,8 +132,36 @@ def _gaps(
     if len(holes) and (strays := stray_rows(bundle.file)):
         told.append(strays)
     for place, cell, more in _cells(bundle, rows, np.isnan(values)):
-        remedy = f"It was {filled}." if options.gaps else f"Enter it, or fill gaps with {fill}."
-        told.append(f"{place}: the reading is {repr(cell) if cell else 'empty'}{more}. {remedy}")
+        fault, remedy = (
+            f"the reading is {repr(cell) if cell else 'empty'}{more}",
+            "Enter it, or fill",
+        )
+        if cell and is_number(cell) and parse_number(cell, "point") != 0:
+            fault, remedy = f"the total starts anew at {cell}{more}, so its rise is unknown", "Fill"
+        remedy = f"It was {filled}." if options.gaps else f"{remedy} gaps with {fill}."
+        told.append(f"{place}: {fault}. {remedy}")
+    if options.gaps == "interpolate":
+        found.notes += _long_gap(bundle, rows, values)
+
+
+def _long_gap(bundle: Bundle, rows: slice, values: Floats) -> Iterator[str]:
+    starts, ends = bundle.track.starts[rows], bundle.track.ends[rows]
+    for channel, known in zip(bundle.channels, ~np.isnan(values.T), strict=True):
+        lengths_s = starts[known][1:] - ends[known][:-1]
+        if lengths_s.max(initial=0) >= _LONG_GAP_S:
+            zero = bundle.options.setting("gaps", "zero")
+            yield (
+                f"{bundle.file.label}: {channel.name!r} was interpolated over "
+                f"{lengths_s.max() / 3600:g} hours from "
+                f"{_time(bundle, ends[known][lengths_s.argmax()])}, by a straight line that knows "
+                "neither day nor night."
+                + (
+                    f" If the file leaves out the nights, set {zero}."
+                    if bundle.kind == "pv"
+                    else ""
+                )
+            )
+            return
 
 
 def _clock_hint(bundle: Bundle, at: int, length_s: int) -> str:

@@ -10,6 +10,7 @@ import pandas as pd
 from gridpact.market.arrays import Floats, Ints
 from gridpact.market.errors import InputError
 from gridpact.scenarios.reading import words
+from gridpact.scenarios.reading.nem12 import from_nem12, is_nem12
 from gridpact.scenarios.reading.numbers import is_number
 from gridpact.scenarios.reading.options import Options
 from gridpact.scenarios.reading.stamps import (
@@ -21,7 +22,12 @@ from gridpact.scenarios.reading.stamps import (
     without_bare_ranges,
 )
 from gridpact.scenarios.reading.table import Table, clean, filled, trimmed
-from gridpact.scenarios.reading.unfolding import one_reading_a_row, stamps_across, with_every_date
+from gridpact.scenarios.reading.unfolding import (
+    PERIODS_A_DAY,
+    one_reading_a_row,
+    stamps_across,
+    with_every_date,
+)
 
 MOST_TITLE_ROWS = 200
 ANY_YEAR = 2025
@@ -47,6 +53,8 @@ class Times:
     length_s: Floats | None = None
     has_year: bool = True
     heading: str = ""  # of the columns that gave the stamps
+    zone: str | None = None
+    midnight_s: Floats | None = None  # of each row's day, if hours or periods are numbered
 
 
 def read_texts(table: Table, columns: Sequence[int]) -> dict[int, Text]:
@@ -60,6 +68,7 @@ def read_texts(table: Table, columns: Sequence[int]) -> dict[int, Text]:
 
 def find_body(table: Table) -> tuple[Table, list[list[str]]]:
     """The rows from the first reading on, under their header, and the titles above it."""
+    table = from_nem12(table) if is_nem12(table) else table
     top = [table.row(k) for k in range(min(len(table), 4))]
     for index in range(min(len(table) - 1, MOST_TITLE_ROWS)):
         top += [table.row(k) for k in range(len(top), min(len(table), index + 8))]
@@ -189,7 +198,7 @@ def _is_bookkeeping(heading: str) -> bool:
 
 
 def _side(table: Table, column: int) -> str | None:
-    name = words.fold(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", table.header[column]))
+    name = words.fold(words.spaced(table.header[column]))
     return "start" if words.START.search(name) else "end" if words.END.search(name) else None
 
 
@@ -234,24 +243,25 @@ def _with_time_of_day(
             length_s = (clocks[-1].clock_s - clocks[0].clock_s) % DAY_S
             return replace(times, stamps=stamps, marks="start", length_s=length_s)
         return replace(times, stamps=stamps, marks=_side(table, timed[0]))
-    if "period" in parts and "hour" not in parts:
-        return replace(
-            times, stamps=_by_period(times.stamps, _numbers(texts[parts["period"]])), marks="start"
-        )
-    if "hour" not in parts:
+    if "hour" in parts and "minute" in parts:
+        hour, minute = (_numbers(texts[parts[part]]) for part in ("hour", "minute"))
+        clock_s = date_s + np.where((hour >= 0) & (hour <= 24), 3600 * hour + 60 * minute, np.nan)
+        marks = _side(table, parts["hour"])
+        return replace(times, stamps=replace(times.stamps, clock_s=clock_s), marks=marks)
+    if (column := parts.get("hour", parts.get("period"))) is None:
         return times
-    hour = _numbers(texts[parts["hour"]])
-    minute = _numbers(texts[parts["minute"]]) if "minute" in parts else 0
-    clock_s = np.where((hour >= 0) & (hour <= 24), date_s + 3600 * hour + 60 * minute, np.nan)
-    from_one = "minute" not in parts and 24 in hour and 0 not in hour
-    marks = "end" if from_one else _side(table, parts["hour"])
-    return replace(times, stamps=Stamps(clock_s, times.stamps.offset_s), marks=marks)
+    return _numbered(times, _numbers(texts[column]), "hour" in parts, _side(table, column))
 
 
-def _by_period(dates: Stamps, period: Floats) -> Stamps:
-    """Intervals that are numbered through the day, from 0 or from 1."""
-    period = period - (0 not in period)
-    count = min((24, 48, 96, 144, 288), key=lambda count: abs(count - np.nanmax(period)))
-    return Stamps(
-        dates.clock_s + np.where(period < count, period, np.nan) * DAY_S / count, dates.offset_s
-    )
+def _numbered(times: Times, number: Floats, hours: bool, marks: str | None) -> Times:
+    """Hours or periods that are numbered through the day, from 0 or 1. A day may have 25 hours."""
+    count = 24 if hours else min(PERIODS_A_DAY, key=lambda count: abs(count - np.nanmax(number)))
+    from_one = 0 not in number and (not hours or 24 in number or (1 in number and 23 in number))
+    number = np.where((number >= 0) & (number - from_one < count * 25 / 24), number, np.nan)
+    if hours:
+        marks = "end" if from_one else marks
+    else:
+        number, marks = number - from_one, "start"
+    midnight_s = times.stamps.clock_s
+    stamps = replace(times.stamps, clock_s=midnight_s + number * DAY_S / count)
+    return replace(times, stamps=stamps, marks=marks, midnight_s=midnight_s)

@@ -68,10 +68,11 @@ def parse_number(cell: str, mark: str) -> float:
 
 
 def _plain(cell: str) -> str:
-    """With ordinary digits, spaces and minus, and no currency sign."""
+    """With ordinary digits, spaces and minus, and no currency sign. Accounts write ($1) for −1."""
     if cell.isascii() and "$" not in cell:
         return cell
-    return _CURRENCY.sub("", unicodedata.normalize("NFKC", cell)).replace("−", "-")
+    cell = _CURRENCY.sub("", unicodedata.normalize("NFKC", cell)).replace("−", "-")
+    return re.sub(r"^\((.*)\)$", r"-\1", cell)
 
 
 def _convert(cells: Cells, mark: str, workbook: bool, grouped: list[str]) -> Floats:

@@ -1,5 +1,6 @@
 """What the user has said about a file, and how a message asks for more."""
 
+import re
 from dataclasses import dataclass
 
 _OF_ONE_FILE = ("sheet", "column", "unit", "timezone", "cumulative", "year")
@@ -26,7 +27,8 @@ class Options:
         """How the user gives the option `name` this value."""
         if self.command_line:
             flag = "file-timezone" if name == "timezone" else name.rpartition(".")[2]
-            return f"--{flag.replace('_', '-')} {value}"
+            typed = f'"{value}"' if re.search(r"[^\w/+.-]", str(value)) else value
+            return f"--{flag.replace('_', '-')} {typed}"
         text = f'{name} = "{value}"' if isinstance(value, str) else f"{name} = {value}"
         if name in _OF_ONE_FILE:
             return f"{{file = ..., {text}}}"

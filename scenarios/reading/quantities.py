@@ -3,12 +3,12 @@
 import re
 
 from gridpact.scenarios.reading import words
+from gridpact.scenarios.reading.money import parts_of_one
 
 _HEADING = re.compile(r"(.*?)\s*([(\[%‰¢€$£].*)?", re.S)
 _CELL = re.compile(r"(.*?\d)\s*([^\d\s.,]\D*)")
 _PERCENT = re.compile(r"(%|per ?cent|pct|prozent)( of base)?", re.I)
 _SHARE = re.compile(r"share( of base)?|fraction|ratio|p\.?u\.?|0 ?(-|–|\.\.) ?1", re.I)
-_MONEY = re.compile(r"[€$£¥]|money|euros?|eur|usd|gbp|chf|aud|cad|nzd|[sdn][eko]k", re.I)
 
 
 def split_heading(heading: str) -> tuple[str, str]:
@@ -35,8 +35,7 @@ def divisor(written: str, unit: str) -> float | None:
     if not unit.startswith("money"):
         return 100 if _PERCENT.fullmatch(written) else 1 if _SHARE.fullmatch(written) else None
     money, _, per = (part.strip() for part in written.replace(" per ", "/").partition("/"))
-    coins = 100 if re.fullmatch(words.CENTS, words.fold(money) or money) else 1
-    if coins == 1 and not _MONEY.fullmatch(money):
+    if (coins := parts_of_one(money)) is None:
         return None
     pers = {"": 1, unit.partition("/")[2].casefold(): 1}
     if "kwh" in pers:

@@ -44,11 +44,13 @@ _CLOCK = re.compile(
     r"(?:\[.*\])?"
 )
 _RANGE = re.compile(r"\s+(?:[-–]|to|bis)\s+|–")
+_HOURS = re.compile(r"([01]?\d|2[0-3]) ?[-–] ?([01]?\d|2[0-4])")
 _BARE_RANGE = re.compile(r"(\d\d?:\d\d)-\d\d?:\d\d")
 _ZONE_HOURS = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "bst": 1, "west": 1, "cet": 1, "mez": 1}
 _ZONE_HOURS |= {"cest": 2, "mesz": 2, "eet": 2, "eest": 3, "aest": 10, "aedt": 11}
 _ZONE_HOURS |= {"est": -5, "edt": -4, "cst": -6, "cdt": -5, "mst": -7, "mdt": -6}
 _ZONE_HOURS |= {"pst": -8, "pdt": -7}
+_NO_OFFSET = (None, "dst")
 
 
 class _Date(NamedTuple):
@@ -79,7 +81,8 @@ def kind_of(cell: str) -> str | None:
         return None
     date, rest = _split(cell)
     if date is None:
-        return "time" if re.search(r"\d[:h]\d\d|[AaPp][Mm]$", cell) and _clock(cell) else None
+        says_time = re.search(r"\d[:h]\d\d|[AaPp][Mm]$", cell) or _HOURS.fullmatch(cell)
+        return "time" if says_time and _clock(cell) else None
     return ("stamp" if _clock(rest) else None) if rest else "date"
 
 
@@ -130,8 +133,10 @@ def _date(year: str, month: str, day: str, mark: str) -> _Date | None:
 @lru_cache(maxsize=8192)
 def _clock(text: str) -> tuple[float, float] | None:
     """Seconds after midnight, and the offset. Of a span such as 08:00 - 09:00, its start."""
+    if (hours := _HOURS.fullmatch(text)) and (int(hours[2]) - int(hours[1])) % 24 == 1:
+        text = hours[1]
     found = _CLOCK.fullmatch(_RANGE.split(text.casefold())[0])
-    if found is None or (found["zone"] and found["zone"] not in _ZONE_HOURS):
+    if found is None or (found["zone"] not in _NO_OFFSET and found["zone"] not in _ZONE_HOURS):
         return None
     hour = int(found["h"])
     if found["half"]:

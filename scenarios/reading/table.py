@@ -7,8 +7,8 @@ ten times the size of the file.
 import csv
 import io
 import re
+import statistics
 import unicodedata
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -162,10 +162,14 @@ def _find_delimiter(records: Sequence[str]) -> str:
     """The one that cuts most rows alike. Commas come last, as they may be decimal ones."""
     if declared := re.fullmatch(r'"?sep=(.)"?\s*', records[0]):
         return declared[1]
-    sample, alike = records[:: len(records) // 40 + 1], {}
+    sample, alike, usual = records[:: len(records) // 40 + 1], {}, {}
     for delimiter in _DELIMITERS:
-        widths = Counter(len(_split_quoted(r, delimiter)) for r in sample if delimiter in r)
-        alike[delimiter] = sum(count for width, count in widths.items() if width > 1)
+        widths = [len(_split_quoted(r, delimiter)) for r in sample if delimiter in r]
+        widths = [width for width in widths if width > 1]
+        alike[delimiter], usual[delimiter] = len(widths), statistics.mode(widths or [1])
+    # Decimal commas cut a row no finer than its bars do, so these bars are within cells.
+    if usual["|"] < usual[","] and alike[","] >= alike["|"]:
+        alike["|"] = 0
     most = max(alike.values())
     return next(d for d in _DELIMITERS if alike[d] >= 0.7 * most) if most else ","
 

@@ -8,9 +8,14 @@ import pandas as pd
 from gridpact.market.arrays import Floats, Ints
 from gridpact.market.errors import InputError
 from gridpact.scenarios.reading.channels import Group, TimeTable
-from gridpact.scenarios.reading.clock import Flags, localise, standard_offset_s
+from gridpact.scenarios.reading.clock import (
+    Flags,
+    counted_from_midnight,
+    localise,
+    standard_offset_s,
+)
 from gridpact.scenarios.reading.options import Options
-from gridpact.scenarios.reading.stamps import DAY_S
+from gridpact.scenarios.reading.stamps import DAY_S, date_at
 from gridpact.scenarios.reading.steps import HOUR_S, changes_of_step, intervals
 
 
@@ -52,7 +57,7 @@ def _place(file: TimeTable, group: Group, options: Options, instants: bool) -> T
     marks = "start" if instants else _marks(file, group, clock_s, step_s, options, notes)
     if not instants and not options.stamps and group.length_s is None:
         clock_s, marks = _on_the_step(file, group, clock_s, step_s, marks, notes)
-    at, skipped = _instants(file, group, clock_s, step_s if marks == "end" else 0, options, notes)
+    at, skipped = _instants(file, group, clock_s, step_s, marks, options, notes)
     kept = np.flatnonzero(~skipped | np.nan_to_num(group.values, posinf=1).any(axis=1))
     order = kept[np.lexsort((skipped[kept], at[kept]))]
     firsts = np.flatnonzero(np.diff(at[order], prepend=at.min() - 1))
@@ -90,7 +95,7 @@ def _steadied(clock_s: Ints) -> tuple[Ints, int]:
         steps = np.diff(np.unique(clock_s))
     sizes, counts = np.unique(steps, return_counts=True)
     regular = counts.max() >= len(steps) / 4
-    return clock_s, int(sizes[counts.argmax()] if regular else np.median(steps))
+    return clock_s, int(sizes[counts.argmax()] if regular else np.median(steps.astype(float)))
 
 
 def _marks(
@@ -132,11 +137,21 @@ def _on_the_step(
 
 
 def _instants(
-    file: TimeTable, group: Group, clock_s: Ints, back_s: int, options: Options, notes: list[str]
+    file: TimeTable,
+    group: Group,
+    clock_s: Ints,
+    step_s: int,
+    marks: str,
+    options: Options,
+    notes: list[str],
 ) -> tuple[Ints, Flags]:
-    """`back_s` is the step if stamps are ends, which files write in two ways at a clock change."""
-    offset_s, zone = group.offset_s, options.timezone or options.run_zone
+    back_s = step_s if marks == "end" else 0  # files write ends in two ways at a clock change
+    offset_s, zone = group.offset_s, options.timezone or file.zone or options.run_zone
+    if file.zone and not options.timezone and file.zone != options.run_zone:
+        notes.append(_on_its_own_clock(file, options))
     if options.run_zone is None or zone is None:
+        if group.midnight_s is not None:
+            _check_even_days(file, group, clock_s - back_s + step_s - group.midnight_s, options)
         return clock_s, np.zeros(len(clock_s), bool)
     if not file.has_year and not options.timezone:
         offset_s = np.full(len(clock_s), float(standard_offset_s(zone, clock_s[0])))
@@ -145,7 +160,35 @@ def _instants(
     for shift_s in {0: None, back_s: None}:
         at, skipped = localise(clock_s - shift_s, offset_s, zone)
         ways.append((at + shift_s, skipped))
-    return min(ways, key=lambda way: way[1].sum() + (np.diff(np.sort(way[0])) != back_s).sum())
+    at, skipped = min(ways, key=lambda w: w[1].sum() + (np.diff(np.sort(w[0])) != back_s).sum())
+    if group.midnight_s is None or not np.isnan(offset_s).all():
+        return at, skipped
+    elapsed, counted = counted_from_midnight(clock_s - back_s, group.midnight_s, step_s, zone)
+    return np.where(counted, elapsed + back_s, at), skipped & ~counted
+
+
+def _on_its_own_clock(file: TimeTable, options: Options) -> str:
+    if options.run_zone is None:
+        setting = options.setting("time.timezone", str(file.zone))
+        return f"{file.label} names its clock, but times were taken as written. Set {setting}."
+    return (
+        f"{file.label} names its clock, which was taken for that of {file.zone}. If it keeps one "
+        f"offset all year, name it, as in {options.setting('timezone', 'Etc/GMT-1')} for UTC+1."
+    )
+
+
+def _check_even_days(file: TimeTable, group: Group, ends_s: Ints, options: Options) -> None:
+    """Without a zone, a day that numbers 23 or 25 hours would be an hour out from the change on."""
+    last = pd.Series(ends_s).groupby(group.midnight_s).idxmax()
+    for midnight_s, row in last.items():
+        date = date_at(midnight_s)
+        is_spring = date.weekday() == 6 and date.month in (3, 4, 9, 10)
+        if ends_s[row] > DAY_S or (ends_s[row] == DAY_S - HOUR_S and is_spring):
+            raise InputError(
+                f"{file.table.place(group.rows[row, 0])}: {date} has {ends_s[row] / HOUR_S:g} "
+                "hours, so the file's clock changes. Name its zone, as in "
+                f"{options.setting('time.timezone', 'Europe/Berlin')}."
+            )
 
 
 def _merged(values: Floats, order: Ints, firsts: Ints, last: Ints, rule: str | None) -> Floats:
@@ -160,8 +203,12 @@ def _merged(values: Floats, order: Ints, firsts: Ints, last: Ints, rule: str | N
 
 def looks_cumulative(values: Floats) -> bool:
     """Whether readings in order of time all but never fall, as those of a running total."""
-    changes = np.diff(values[np.isfinite(values) & (values != 0)])  # 0 may be a failed reading
-    return bool((changes > 0).sum() >= 20 and (changes < 0).sum() <= (changes > 0).sum() / 50)
+    values = values[np.isfinite(values) & (values != 0)]  # 0 may be a failed reading
+    changes = np.diff(values)
+    if (rises := (changes > 0).sum()) < 20:
+        return False
+    new_meter = values.max() > 100 * np.median(changes[changes > 0])  # excuses one fall
+    return bool((changes < 0).sum() <= max(rises / 50, new_meter))
 
 
 def differenced(read: Track, position: int, place: str, spread: bool) -> Track:

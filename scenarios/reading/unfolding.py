@@ -6,46 +6,89 @@ from dataclasses import replace
 
 import numpy as np
 
+from gridpact.market.errors import InputError
+from gridpact.scenarios.problems import listing
+from gridpact.scenarios.reading.numbers import is_missing
 from gridpact.scenarios.reading.stamps import kind_of, parse_times, without_bare_ranges
 from gridpact.scenarios.reading.table import Table, clean, join_cells
 
-_HOUR_ENDING = re.compile(r"(?:he|hour[ _]?ending)[ _]?(0?[1-9]|1\d|2[0-4])(?::00)?", re.I)
+PERIODS_A_DAY = (24, 48, 96, 144, 288)
+_NUMBERED = re.compile(
+    r"(?:hh?|he|hr|hour(?:[ _]?ending)?|hora|stunde|s?p|period|interval|qh?|)[ _]?(\d{1,3})", re.I
+)
+_HOUR_ENDING = re.compile(r"(?:he|hour[ _]?ending)[ _]?(\d\d?)(?::00)?", re.I)
+_WORDS_AND_TIME = re.compile(r"(\D*?) ?(\d\d?:\d\d(?: ?[ap]m\b)?) ?(\D*)", re.I)
 _DATES_WITHIN = 6
 
 
 def stamps_across(header: Sequence[str]) -> list[int]:
     """The columns that are headed by a time, if the table is laid out so."""
-    if len(header) < 13 or not kind_of(_as_time(header[len(header) // 2])):
+    if len(header) < 13 or not kind_of(_time_and_words(header[len(header) // 2])[0]):
         return []
-    cells = without_bare_ranges([_as_time(cell) for cell in header])
+    cells = without_bare_ranges([_time_and_words(cell)[0] for cell in header])
     return [column for column, cell in enumerate(cells) if kind_of(cell)]
 
 
 def one_reading_a_row(table: Table) -> Table:
     """Unfold a table that has a column for each time, and a row for each day or member."""
-    if not (across := stamps_across(table.header)):
+    if across := _periods_across(table):
+        labels, headings = [str(k + 1) for k in range(len(across))], ["period", "value"]
+        usual = max(count for count in PERIODS_A_DAY if count <= len(across))
+    elif across := stamps_across(table.header):
+        times, said = zip(*(_time_and_words(table.header[k]) for k in across), strict=True)
+        if len(set(said)) > 1:
+            raise InputError(
+                f"{table.label} has columns for each time of day of both "
+                f"{listing(sorted(set(said))[:2])}. Keep one kind in each file."
+            )
+        labels, headings = list(without_bare_ranges(times)), ["time", said[0] or "value"]
+        clock_s, usual = parse_times(labels).clock_s, len(across)
+        if clock_s[-1] == 0 < clock_s[0]:
+            labels[-1] = "24:00"
+    else:
         return table
-    times = list(without_bare_ranges([_as_time(table.header[column]) for column in across]))
-    clock_s = parse_times(times).clock_s
-    if clock_s[-1] == 0 < clock_s[0]:
-        times[-1] = "24:00"
-    records = []
+    records, counts = [], []
     for row in table.split(table.records):
         row += [""] * (len(table.header) - len(row))
-        front = row[: across[0]]
-        records += [
-            join_cells([*front, time, row[column]], table.delimiter)
-            for time, column in zip(times, across, strict=True)
-        ]
+        front, cells = row[: across[0]], [row[column] for column in across]
+        if headings[0] == "period":
+            cells = _of_one_day(cells, usual)
+        pairs = zip(labels, cells, strict=False)
+        records += [join_cells([*front, *pair], table.delimiter) for pair in pairs]
+        counts.append(len(cells))
     names = [name or "name" for name in table.header[: across[0]]]
-    lines = np.repeat(table.lines, len(across))
-    return replace(table, records=records, lines=lines, header=[*names, "time", "value"])
+    lines = np.repeat(table.lines, counts)
+    return replace(table, records=records, lines=lines, header=[*names, *headings])
 
 
-def _as_time(heading: str) -> str:
-    """HE01, the hour ending at one, starts at 00:00."""
-    found = _HOUR_ENDING.fullmatch(heading)
-    return f"{int(found[1]) - 1:02}:00" if found else heading
+def _periods_across(table: Table) -> list[int]:
+    """Columns numbered through a day. Where rows have a time of day, h1 to h24 are members."""
+    if not 24 < len(table.header) < 400:
+        return []
+    found = (_HOUR_ENDING.fullmatch(name) or _NUMBERED.fullmatch(name) for name in table.header)
+    numbers = {column: int(number[1]) for column, number in enumerate(found) if number}
+    counts = [count * hours // 24 for count in PERIODS_A_DAY for hours in (24, 25)]
+    if len(numbers) not in counts or list(numbers.values()) != list(range(1, len(numbers) + 1)):
+        return []
+    kinds = {kind_of(cell) for k in range(min(len(table), 2)) for cell in table.row(k)}
+    return list(numbers) if kinds - {None} == {"date"} else []
+
+
+def _of_one_day(cells: list[str], usual: int) -> list[str]:
+    """Without the columns that only a longer day fills."""
+    if not any(clean(cell).strip("0.,") and not is_missing(clean(cell)) for cell in cells[usual:]):
+        cells = cells[:usual]
+        if all(is_missing(clean(cell)) for cell in cells[usual * 23 // 24 :]):
+            return cells[: usual * 23 // 24]
+    return cells
+
+
+def _time_and_words(heading: str) -> tuple[str, str]:
+    """`1:00 am` and `kWh` for "1:00 am kWh". HE01, the hour ending at one, starts at 00:00."""
+    if found := _HOUR_ENDING.fullmatch(heading):
+        return f"{int(found[1]) - 1:02}:00", ""
+    found = None if kind_of(heading) else _WORDS_AND_TIME.fullmatch(heading)
+    return (found[2], f"{found[1]} {found[3]}".strip(" _")) if found else (heading, "")
 
 
 def with_every_date(table: Table, start: int, top: Sequence[Sequence[str]]) -> Table | None:

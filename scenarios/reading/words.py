@@ -6,7 +6,6 @@ from collections.abc import Sequence
 
 KW_PER_UNIT = {"W": 1e-3, "kW": 1.0, "MW": 1e3}
 KWH_PER_UNIT = {"Wh": 1e-3, "kWh": 1.0, "MWh": 1e3}
-CENTS = "ct|c|cents?|p|pence|ore|øre|rp|¢"
 _UNITS = {unit.casefold(): unit for unit in KW_PER_UNIT | KWH_PER_UNIT}
 _UNIT = "((?:[km] ?)?wh?)"
 _OTHER_UNIT = re.compile(r"[(\[].*[)\]]|[-–%€$£]|EUR|USD|°C|.{1,4}/(?:[kM]Wh|m.{1,2})")
@@ -47,8 +46,8 @@ PARTS = {
     "year": _any_of("year jahr annee jaar ano"),
     "month": _any_of("month monat mois maand mes"),
     "day": _any_of("day tag jour dag dia"),
-    "hour": _any_of("hour hr he stunde heure uur hora ora"),
-    "period": _any_of("period periode interval slot"),
+    "hour": _any_of("hours? hr he stunde heure uur hora ora"),
+    "period": _any_of("period periode periodo interval slot"),
     "minute": _any_of("minute min"),
 }
 NAME = re.compile(
@@ -57,17 +56,29 @@ NAME = re.compile(
 )
 BOOKKEEPING = _any_of("revis* creat* updat* modif* export* download*")
 TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totaal|totale)\W*", re.I)
-TARIFF_PERIOD = re.compile(r"\b(day|night|dag|nacht|jour|nuit|(off.?)?peak|ht|nt|hp|hc)\b", re.I)
-NOT_A_READING = _any_of(
-    "cost* kosten price* preis* prix temp* irradiance wind voltage current soc status quality "
-    "qualitat flag* note notes comment* remark* kvar* kva* reactive index unnamed duration "
-    "serial postcode"
+ZONE = _any_of("time_?zone zeitzone tijdzone fuseau tz utc_?offset")
+TARIFF_PERIOD = re.compile(
+    r"\b(day|night|overnight|(super.?)?((off|on|mid|part|partial).?)?peak|shoulder|"
+    r"dag|nacht|normaal|dal|piek|hoog|laag|ht|nt|(hoch|nieder)tarif|"
+    r"jour|nuit|hp|hc|(heures )?(pleines|creuses)|punta|llano|valle)\b",
+    re.I,
 )
+IDENTIFIER = re.compile(r"(account|device|serial|contract|premises?)(_?(id|no|number))?")
+_OTHER_QUANTITY = _any_of(
+    "temp temperat* irradiance wind voltage current soc status quality qualitat flags? notes? "
+    "comments? remarks? index unnamed duration serial postcode"
+)
+_NOT_ENERGY = _any_of("costs? *kosten prices? *preis prix k?var k?varh k?vah? reactive apparent")
 STATUS = _any_of("*status statut estado stato qualit* flag* validation note notes remark* comment*")
 NO_READING = _any_of(
     "missing invalid error no_data no_reading unavailable fehlt fehlend* ungultig* kein_wert "
     "manquant* ontbre*"
 )
+MEASURE = re.compile(
+    r"(?<![a-z])(energy|power|act(?:ive)?|aprt|ret|fund|lag|lead|min|max|avg|mean|counter|analog|"
+    r"reading|register|value|read|net|peak)(?![a-z])"
+)
+"""Words for what is measured, which members' names do not differ in."""
 BATTERY = _any_of("batter* bateria akku* accu *speicher* powerwall storage charg* discharg*")
 SELF_CONSUMED = _any_of("self_?consum* directly direkt* eigenverbrauch autocons*")
 OBIS = re.compile(r"(?:\d-\d+:)?(?<![\d.])([12])\.(?:5|7|8|9|29)\.(\d)(?![\d.])(?:\*\d+)?")
@@ -81,12 +92,12 @@ _ROLES = {
         "import* delivered offtake afname *bezug soutir* from_(?:the_)?grid levering prelev*"
     ),
     "pv": _any_of(
-        "pv solar gg produced producti* produccion produktion generat* *erzeug* yield *ertrag "
+        "pv solar produced producti* produccion produktion generat* *erzeug* yield *ertrag "
         "opwek* output"
     ),
     "load": _any_of(
         "load consumed consumption consumo conso consommation usage *verbrauch verbruik demand "
-        "last lastgang forbruk gc"
+        "last lastgang forbruk general_?usage"
     ),
 }
 
@@ -100,12 +111,25 @@ def fold(text: str) -> str:
     return re.sub(r"[\W_]+", "_", text.casefold()).strip("_")
 
 
+def spaced(text: str) -> str:
+    """`Hour UTC` for `HourUTC`. The symbols of units stay whole."""
+    return re.sub(r"(?<=[a-z])(?<!\b[km])(?<!_[km])(?=[A-Z])", " ", text)
+
+
 def role_of(text: str) -> str | None:
     """Whether `text` speaks of "load" or "pv", or of a meter's "import" or "export"."""
     if code := OBIS.search(text):
         return "import" if code[1] == "1" else "export"
     folded = fold(text)
     return next((role for role, words in _ROLES.items() if words.search(folded)), None)
+
+
+def is_no_reading(heading: str) -> bool:
+    """Whether a column holds money or weather, say. "Current load (kW)" holds no current."""
+    folded = fold(heading)
+    return bool(
+        _NOT_ENERGY.search(folded) or (_OTHER_QUANTITY.search(folded) and not unit_of(heading))
+    )
 
 
 def without_role(text: str) -> str:
@@ -120,12 +144,12 @@ def without_role(text: str) -> str:
 
 def as_unit(cell: str) -> str | None:
     """The unit of power or energy that is the whole of `cell`."""
-    return _UNITS.get(_in_symbols(cell).strip("()[]").replace(" ", "").casefold())
+    return _UNITS.get(in_symbols(cell).strip("()[]").replace(" ", "").casefold())
 
 
 def unit_of(heading: str) -> str | None:
     """A lone W counts only in brackets or after a word for power: "block W" is a name."""
-    heading = _in_symbols(unicodedata.normalize("NFKC", heading))
+    heading = in_symbols(unicodedata.normalize("NFKC", heading))
     bare = (found for found in _BARE.finditer(heading) if not _is_size(found))
     if found := _BRACKETED.search(heading) or next(bare, None):
         return as_unit(found[1])
@@ -138,16 +162,16 @@ def unit_of(heading: str) -> str | None:
 
 def has_unclear_unit(heading: str) -> bool:
     """Whether a heading in which `unit_of` finds none still speaks of a unit other than kW."""
-    return bool(_UNCLEAR.search(_in_symbols(heading)))
+    return bool(_UNCLEAR.search(in_symbols(heading)))
 
 
 def without_unit(heading: str) -> str:
-    short = _in_symbols(heading)
+    short = in_symbols(heading)
     name = _BARE.sub(lambda found: found[0] * _is_size(found), _BRACKETED.sub("", short))
-    return (heading if name == short else name).strip(" _-")
+    return heading.strip() if name == short else name.strip(" _-")
 
 
-def _in_symbols(text: str) -> str:
+def in_symbols(text: str) -> str:
     """With kWh for "kilowatt-hours", and kW for "kWh/h"."""
     if "w" not in text and "W" not in text:
         return text
@@ -183,17 +207,8 @@ def unit_in_remarks(rows: Sequence[Sequence[str]]) -> str | None:
         cells = [cell for cell in row if cell]
         if len(cells) <= 3 and any(re.fullmatch(r"[\d.,]+", cell) for cell in cells):
             continue
-        for cell in map(_in_symbols, cells):
+        for cell in map(in_symbols, cells):
             named = _DECLARED.search(cell) or (_BRACKETED.search(cell) if len(cells) == 1 else None)
             found.add(as_unit(named[1] if named and not re.search(r"\):", cell) else cell))
     found.discard(None)
     return found.pop() if len(found) == 1 else None
-
-
-def price_factor(heading: str) -> float | None:
-    """What turns a price under `heading` into money per kWh, if the heading tells."""
-    folded = fold(heading)
-    if re.search(r"(^|_)mwh(_|$)", folded):
-        return 1e-3
-    cents = re.search(rf"(^|_)({CENTS})_(per_)?kwh", folded) or "¢" in heading
-    return 1e-2 if cents else None

@@ -5,21 +5,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from gridpact.scenarios import load_scenario
 from support.command import gridpact
+from support.downloads import FORTNIGHT, QUARTERS, SUN, imported, in_kw, pv_of
 from support.meters import H1, H2, TIMES, assert_says, load_of, rows, write
-
-SUN = [max(0, 6 - abs(hour - 12)) / 2 for hour in range(24)]
-
-
-def imported(*arguments):
-    finished = gridpact("import", *arguments, "--out", "new")
-    assert finished.status == 0, finished.err
-    return load_scenario("new"), finished.out
-
-
-def pv_of(scenario):
-    return scenario.roster.profiles(0)[1].tolist()
 
 
 @pytest.mark.parametrize("row", range(12))
@@ -123,104 +111,6 @@ def test_a_new_scenario_runs_and_is_never_overwritten():
     assert Path("my street/load.csv").read_text() == "mine"
 
 
-QUARTERS = pd.date_range("2025-06-13", periods=96, freq="15min")
-LAYOUTS = {
-    "types in rows": (
-        "MPRN,Serial,Read Value,Read Type,Date and End Time",
-        "10012345678,0024,1,Import (kW),{end:%d-%m-%Y %H:%M}\n"
-        "10012345678,0024,2,Export (kW),{end:%d-%m-%Y %H:%M}",
-    ),
-    "a revision date": (
-        "USAGE_DATE,REVISION_DATE,START_TIME,END_TIME,Delivered kWh,Received kWh",
-        "{start:%m/%d/%Y},06/20/2025 07:12,{start:%H:%M},{end:%H:%M},0.25,0.5",
-    ),
-    "a row of units": (
-        "Zeit;Zählpunktnummer;PV Produktion;Verbrauch\n[dd.MM.yyyy HH:mm];;[Wh];[K Wh]",
-        "{start:%d.%m.%Y %H:%M};643000000000000001;500;0,25",
-    ),
-    "a site's flows": ("Time,Home (kW),Solar (kW),Battery (kW)", "{start},1,2,-1"),
-    "codes": ("Zeit;1-1:1.29.0 [kWh];1-1:2.29.0 [kWh]", "{start};0,25;0,5"),
-    "codes with tariffs": ("time,1.8.0 kW,1.8.1 kW,1.8.2 kW,2.8.0 kW", "{start},1,0.25,0.75,2"),
-    "portuguese": ("Data;Consumo registado (kW);Injeção registada (kW)", "{start};1;2"),
-    "dutch": ("Datum;Levering (kW);Teruglevering (kW)", "{start};1;2"),
-    "a controlled load": (
-        "Time,General usage (kW),Controlled load (kW),Solar feed-in (kW)",
-        "{start},0.25,0.75,2",
-    ),
-    "an inverter's flows": (
-        "Time,Consumed directly (W),Energy from grid (W),Energy to grid (W),PV production (W)",
-        "{start},500,500,1500,2000",
-    ),
-    "registers and their sum": (
-        "Time,Peak usage kW,Off-peak usage kW,Total usage kW,PV kW",
-        "{start},0.25,0.75,1,2",
-    ),
-    "energy an hour": ("Zeit;Verbrauch (kWh/h);PV (Wh/h)", "{start};1;2000"),
-    "tariff registers": ("time,Import T1 kW,Import T2 kW,Export T1 kW", "{start},0.25,0.75,2"),
-}
-
-
-@pytest.mark.parametrize("layout", LAYOUTS)
-def test_other_layouts_need_no_option(layout):
-    header, row = LAYOUTS[layout]
-    lines = (row.format(start=time, end=time + pd.Timedelta(minutes=15)) for time in QUARTERS)
-    scenario, _ = imported(write("meter.csv", "\n".join([header, *lines])))
-    assert load_of(scenario) == {"meter": [1] * 96} and pv_of(scenario) == [[2] * 96]
-
-
-NIGHT = [float(not kw) for kw in SUN]
-FORTNIGHT = pd.date_range("2025-06-13", periods=14 * 24, freq="h")
-
-
-def in_kw(columns):
-    return write("home.csv", rows(**{f"{name} (kW)": kw for name, kw in columns.items()}))
-
-
-@pytest.mark.parametrize(
-    "columns",
-    [
-        {"L1": [0.5] * 24, "L2": [0.25] * 24, "L3": [0.25] * 24},
-        {"Peak usage": [1 - kw for kw in NIGHT], "Off-peak usage": NIGHT},
-    ],
-)
-def test_phases_and_registers_are_one_healthy_meter(columns):
-    scenario, said = imported(in_kw(columns))
-    assert load_of(scenario) == {"home": [1] * 24} and "added up" in said and "Warning" not in said
-
-
-@pytest.mark.parametrize(
-    "names", [("Ann", "Bob"), ("Ann usage", "Bob usage"), ("L1", "L2", "L3", "L4")]
-)
-def test_columns_headed_alike_are_members(names):
-    scenario, _ = imported(in_kw(dict.fromkeys(names, H1)))
-    assert load_of(scenario) == {name.split()[0]: H1 for name in names}
-
-
-@pytest.mark.parametrize(
-    "columns",
-    [
-        {"Pobór": H1, "Oddanie": SUN},
-        {"Pobór": H1, "Export": SUN},
-        {"Yö": NIGHT, "Päivä": SUN},
-        {"Consumo medido": H1, "Entregue": SUN},
-        {"Main usage": H1, "Boiler load": H2},
-        {"Usage": H1, "Controlled load": NIGHT},
-    ],
-)
-def test_columns_that_may_be_one_meters_are_asked_about(columns):
-    refused = gridpact("import", in_kw(columns))
-    assert refused.status == 2
-    first, second = columns
-    assert_says(refused.err, "home.csv", first, "--load")
-    scenario, _ = imported("home.csv", "--load", first, "--pv", second)
-    assert load_of(scenario) == {"home": columns[first]} and pv_of(scenario) == [columns[second]]
-
-
-def test_a_kind_makes_unlike_columns_members():
-    scenario, _ = imported(in_kw({"Ann": H1, "Shop": SUN}), "--kind", "load")
-    assert load_of(scenario) == {"Ann": H1, "Shop": SUN}
-
-
 @pytest.mark.parametrize("days", [1, 14])
 @pytest.mark.parametrize("total", [False, True])
 def test_one_bad_reading_does_not_make_load_pv(total, days):
@@ -270,3 +160,35 @@ def test_a_total_that_restarts_daily_is_told():
     file = write("roof.csv", rows(FORTNIGHT, **{"Yield (kWh)": so_far * 14}))
     assert "--cumulative" in gridpact("import", file).out
     assert pv_of(imported(file, "--cumulative")[0]) == [SUN]
+
+
+def test_what_a_folder_holds_besides_is_told():
+    Path("in/2024").mkdir(parents=True)
+    write("in/ann.csv", rows(kW=H1))
+    write("in/bob.xls", "")
+    assert_says(imported("in")[1], "Warning", "bob.xls", "2024", "not read")
+
+
+def test_the_printed_total_has_the_filled_gaps_and_a_long_one_is_told():
+    table = [row for row in rows(FORTNIGHT[:48], **{"PV (kW)": SUN * 2}) if row[1] != "0.0"]
+    said = gridpact("import", write("roof.csv", table), "--gaps", "interpolate").out
+    assert_says(said, "42.500 kWh", "over 13 hours from 2025-06-13 18:00", "--gaps zero")
+    assert pd.read_csv("imported/pv.csv").roof.sum() == 42.5
+
+
+def test_a_lone_file_in_utc_and_a_repeated_file_are_told():
+    for name in ("a.csv", "b.csv"):
+        write(name, rows(form="%Y-%m-%dT%H:%MZ", kW=H1))
+    assert "--timezone" in gridpact("import", "a.csv").out
+    assert "repeats 24 intervals" in imported("a.csv", "b.csv", "--name", "x")[1]
+
+
+def test_a_new_meters_total_leaves_a_gap_that_says_why():
+    kwh = [*(9000 + pd.Series(H1).cumsum()), *(300 + pd.Series(H1).cumsum())]
+    said = gridpact("import", write("home.csv", rows(FORTNIGHT[:48], kWh=kwh))).out
+    assert_says(said, "line 26", "starts anew at 300.25")
+
+
+def test_only_one_sheet_is_taken():
+    refused = gridpact("import", write("a.csv", rows(kW=H1)), "--sheet", "a", "--sheet", "b")
+    assert refused.status == 2 and "--sheet" in refused.err

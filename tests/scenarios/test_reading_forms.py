@@ -190,7 +190,12 @@ def test_near_misses_are_matched_or_reported():
     assert scenario.roster.profiles(0)[1].tolist() == [[0] * 24, H1]
     assert_says(" ".join(scenario.notes), "'H1' was taken for the member 'h1'")
     assert_says(refusal(PLAIN, members="name,batery_kwh\nh1,5\n"), "Did you mean 'battery_kwh'?")
-    assert_says(refusal(PLAIN, members="name,battery (Wh)\nh1,5\n"), "not a key")
+    assert_says(refusal(PLAIN, members="name,battery (Ah)\nh1,5\n"), "not a key")
+    sized = read(PLAIN, members="name,Battery (Wh),Battery (W)\nh1,5000,2000\n").roster.keys
+    assert (sized["battery_kwh"], sized["battery_kw"]) == (5, 2)
+    twice = refusal(PLAIN, members="name\nh1\nh2\nh1\n")
+    assert_says(twice, "members.csv, line 4", "'h1' twice", "line 2")
+    assert "Did you mean" not in refusal(PLAIN, members="name\nh1\nh2\nh3\n")
     assert_says(refusal(PLAIN, pv=rows(h_2=H1)), "'h_2'", "Did you mean 'h2'?")
     assert_says(refusal(PLAIN, pv=rows(h1=H1, h2=["1 kW"] * 24)), "'h2'", "not a number")
 
@@ -262,3 +267,8 @@ def test_limits(monkeypatch):
     with zipfile.ZipFile(packed := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", " " * 20_000)
     assert_says(refusal(packed.getvalue()), "unpacks to")
+
+
+def test_a_formula_without_a_saved_value_is_refused():
+    table = [[*row, f"=B{k}*2" if k > 1 else "h3"] for k, row in enumerate(CELLS, 1)]
+    assert_says(refusal(xlsx(Sheet=table)), "'h3'", "formula", "save it again")
