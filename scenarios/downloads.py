@@ -16,9 +16,9 @@ from gridpact.scenarios.reading.channels import Channel, TimeTable
 from gridpact.scenarios.reading.options import Options
 from gridpact.scenarios.reading.sampling import Bundle, bundles
 from gridpact.scenarios.reading.tracks import looks_cumulative, track_of
-from gridpact.scenarios.shapes import is_dark_at_night
+from gridpact.scenarios.shapes import is_dark_at_night, sum_among
 
-_SIDES = {"load": "in", "import": "in", "pv": "out", "export": "out"}
+_SIDES = {"load": "in", "import": "in", "net": "in", "pv": "out", "export": "out"}
 
 
 @dataclass(frozen=True)
@@ -56,6 +56,9 @@ def understand(file: TimeTable, name: str | None, choices: Choices, options: Opt
     download, stem = Download(file), PurePath(file.label).stem
     if chosen := _chosen(file, choices):
         chosen += _other_side(file, chosen)
+    elif choices.net and (nets := [c for c in file.channels if _is_net(c)]):
+        chosen = [Owned(c.key or "", "net", c) for c in nets]
+        chosen += [s for s in _other_side(file, chosen) if s.role == "pv"]
     elif len(chosen := by_their_words(file, bool(choices.kind), download.notes)) == 1:
         chosen = [chosen[0]._replace(role=_lone_role(download, chosen[0], choices))]
     whole_file = None
@@ -66,7 +69,7 @@ def understand(file: TimeTable, name: str | None, choices: Choices, options: Opt
             "member's columns with --load and --pv."
         )
     for owner, role, channel in chosen:
-        if choices.net:
+        if choices.net and (role in (None, "load") or len(chosen) == 1):
             role = "net"
         elif role is None:
             whole_file = whole_file or _kind(download, [c for _, _, c in chosen], choices)
@@ -75,9 +78,18 @@ def understand(file: TimeTable, name: str | None, choices: Choices, options: Opt
         download.streams.append(_stream(download, member, role, channel, choices, options))
     used = {channel for _, _, channel in chosen}
     _tell_unused(download, [channel for channel in file.channels if channel not in used])
+    if several and (whole := sum_among([channel for _, _, channel in chosen])):
+        download.warnings.append(
+            f"{whole.name!r} is the sum of all the others. If it is no member, remove it or name "
+            "it Total."
+        )
     if not several and len(download.streams) > len({stream.role for stream in download.streams}):
         download.notes.append("Series of one kind were added up, as the parts of one reading.")
     return download
+
+
+def _is_net(channel: Channel) -> bool:
+    return bool(words.NET.fullmatch(words.fold(words.without_unit(channel.heading))))
 
 
 def _lone_role(download: Download, series: Owned, choices: Choices) -> str | None:
@@ -111,13 +123,16 @@ def _may_count(unused: Channel, streams: Sequence[Stream]) -> bool:
     """Whether a column is in the unit of those in use, and nothing explains leaving it out."""
     name, folded = words.without_unit(unused.name), words.fold(unused.name)
     values = unused.group.values[:, unused.position]
-    if unused.unit != streams[0].bundle.channels[0].unit or not np.nan_to_num(values).any():
+    used = streams[0].bundle.channels[0]
+    if unused.unit != used.unit and (unused.unit or not (name.isalpha() and name[0].isupper())):
+        return False
+    if not np.nan_to_num(values).any() or _is_net(unused) or _is_net(used):
         return False
     if words.is_no_reading(unused.heading):  # unless it is a name among names
         return unused.key is None and name.istitle() and streams[0].member != streams[-1].member
     explained = words.BATTERY.search(folded) or words.SELF_CONSUMED.search(folded)
     return not (
-        explained or words.TOTAL.fullmatch(name) or words.role_of(name) in ("import", "export")
+        explained or words.SUMMARY.search(folded) or words.role_of(name) in ("import", "export")
     )
 
 
@@ -144,7 +159,8 @@ def _chosen(file: TimeTable, choices: Choices) -> list[Owned]:
 def _other_side(file: TimeTable, chosen: Sequence[Owned]) -> list[Owned]:
     """Naming the PV leaves the load to its heading, and the other way round."""
     sides, owners = {_SIDES[str(s.role)] for s in chosen}, {s.owner for s in chosen}
-    rest = [c for c in file.channels if all(c is not s.channel for s in chosen)]
+    taken = {s.channel for s in chosen}
+    rest = [channel for channel in file.channels if channel not in taken]
     with suppress(InputError):
         found = by_their_words(replace(file, channels=rest), False, [])
         if owners == {""} and all(s.role == "pv" for s in found):  # the roofs of this member
@@ -159,10 +175,11 @@ def _kind(download: Download, channels: Sequence[Channel], choices: Choices) -> 
         return choices.kind
     file = download.file
     named = words.role_of(PurePath(file.label).stem)
+    dark = all(map(is_dark_at_night, channels[:5])) and is_dark_at_night(*channels[:5])
     # An "export" is any download, unless it is dark at night.
-    if named and (named != "export" or all(map(is_dark_at_night, channels[:5]))):
+    if named and (named != "export" or dark):
         kind, why = named, "the file's name says so"
-    elif all(map(is_dark_at_night, channels[:5])):
+    elif dark:
         kind, why = "pv", "it is zero every night"
     else:
         kind, why = "load", "it runs at night too"

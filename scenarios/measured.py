@@ -15,9 +15,9 @@ from gridpact.scenarios.inputs import Inputs
 from gridpact.scenarios.limits import MOST_MEMBERS, check_members, check_readings
 from gridpact.scenarios.names import core_of, loose_matches, loosely, match_names
 from gridpact.scenarios.problems import Problems, listing, suggest
+from gridpact.scenarios.reading import words
 from gridpact.scenarios.reading.channels import Channel
 from gridpact.scenarios.reading.clock import times_at
-from gridpact.scenarios.reading.words import TOTAL, without_unit
 from gridpact.scenarios.records import read_records
 from gridpact.scenarios.roster import (
     Roster,
@@ -29,6 +29,7 @@ from gridpact.scenarios.roster import (
 from gridpact.scenarios.schema import Settings
 from gridpact.scenarios.schema.members import Member
 from gridpact.scenarios.series import Opened, Reader
+from gridpact.scenarios.shapes import sum_among, summaries
 from gridpact.scenarios.timeline import DAY_MINUTES, Timeline, nearest_step
 
 _ANY_DAY = dt.date(2025, 6, 2)
@@ -85,9 +86,8 @@ def measured_roster(reader: Reader, timeline: Timeline, label: str) -> Roster:
     members = merge_members(rows, settings.members, label)
     load = tables.get("load")
     if load and (not members or (settings.profiles.members and not rows)):
-        columns = [c for c in load.by_member("load") if not TOTAL.fullmatch(without_unit(c))]
-        columns = columns or list(load.by_member("load"))
-        names = [without_unit(column) or column for column in columns]
+        columns = _members_columns(load, reader)
+        names = [words.without_unit(column) or column for column in columns]
         members = [
             _named(name, load) for name in (names if len({*names}) == len(names) else columns)
         ]
@@ -114,6 +114,21 @@ def measured_roster(reader: Reader, timeline: Timeline, label: str) -> Roster:
         _Profiles(curves["load"], curves["pv"], timeline, again),
         curves["load"].mean(axis=1),
     )
+
+
+def _members_columns(load: Opened, reader: Reader) -> list[str]:
+    """The series that are members when no table lists them: all but totals and the weather."""
+    offered = list(load.by_member("load").values())
+    own = [c for c in offered if not words.TOTAL.fullmatch(words.without_unit(c.name))]
+    own = [c for c in own if c.key or not words.CIRCUMSTANCE.fullmatch(words.fold(c.heading))]
+    summed = summaries(own)
+    own = [c for c in own if c not in summed] or offered
+    if odd := [c.name for c in own if not c.key and words.is_no_reading(c.heading)]:
+        reader.note([f"{load.file.label}: {listing(odd)} counts as a member. If not, remove it."])
+    if whole := sum_among(own):
+        fault = f"{load.file.label}: {whole.name!r} is the sum of all the others"
+        reader.note([f"{fault}, and yet counts as a member. If it is none, name it Total."])
+    return [channel.name for channel in own]
 
 
 def roster_on(settings: Settings, inputs: Inputs, label: str, timeline: Timeline) -> Roster:

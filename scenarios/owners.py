@@ -17,6 +17,7 @@ from gridpact.scenarios.shapes import (
     is_dark_at_night,
     is_power_of,
     is_sum,
+    summaries,
     take_turns,
 )
 
@@ -66,9 +67,12 @@ def by_their_words(file: TimeTable, kind_given: bool, notes: list[str]) -> list[
 def _readings(file: TimeTable) -> list[Channel]:
     channels = [c for c in file.channels if not words.is_no_reading(c.heading)]
     channels = [c for c in channels if np.isfinite(c.group.values[:, c.position]).any()]
-    channels = [c for c in channels if c.unit] or channels
+    if not all(map(_is_a_name_with_a_unit, (c for c in channels if c.unit))):
+        channels = [c for c in channels if c.unit]
     channels = [c for c in channels if "dc" not in words.fold(c.heading).split("_")] or channels
     channels = [c for c in channels if not _repeats_others(c)] or channels
+    summed = summaries(channels)
+    channels = [c for c in channels if c not in summed]
     if len(channels) <= 2 * _MOST_OF_ONE_METER:
         channels = [c for c in channels if not any(is_power_of(c, other) for other in channels)]
     if not channels:
@@ -77,6 +81,13 @@ def _readings(file: TimeTable) -> list[Channel]:
             f"{file.label} has no column of power or energy. Name it with --load. {hint}"
         )
     return channels
+
+
+def _is_a_name_with_a_unit(channel: Channel) -> bool:
+    """Beside "Ann (kWh)", a column with no unit is a member too. Beside "Usage (kWh)" it is not."""
+    name = words.without_unit(channel.heading)
+    said = words.role_of(name) or words.MEASURE.search(words.fold(name))
+    return bool(words.unit_of(channel.heading) and name and not said and not channel.key)
 
 
 def _repeats_others(channel: Channel) -> bool:
@@ -94,12 +105,13 @@ def _named(channels: Sequence[Channel], label: str) -> list[Owned]:
         words.role_of(name) or words.role_of(channel.heading)
         for name, channel in zip(names, channels, strict=True)
     ]
-    among_names = roles.count(None) > max(len(roles) / 2, 1)
+    batteries = sum(bool(words.BATTERY.search(words.fold(name))) for name in names)
+    among_names = roles.count(None) - batteries > max(len(roles) / 2, 1)
     found: dict[tuple[str, str | None], Channel] = {}
     for name, role, channel in zip(names, roles, channels, strict=True):
         owner = _owner(name)
-        if among_names and owner and role == "pv" and not is_dark_at_night(channel):
-            owner, role = words.without_unit(name), None  # "Solar House"
+        if among_names and role == "pv" and not is_dark_at_night(channel):
+            owner, role = words.without_unit(name), None  # "Solar House", or "Production"
         if found.setdefault((owner, role), channel) is not channel:
             raise InputError(
                 f"{label}: {title_of(found[owner, role])!r} and {title_of(channel)!r} may "
@@ -164,7 +176,10 @@ def _check_load_is_found(kept: Sequence[Owned], every: Sequence[Owned], label: s
         return
     for channel in (s.channel for s in every if s.role not in ("pv", "export")):
         if not words.BATTERY.search(words.fold(channel.name)) and not is_dark_at_night(channel):
-            raise InputError(f"{label}: {title_of(channel)!r} may be the load. {_CHOOSE}")
+            raise InputError(
+                f"{label}: {title_of(channel)!r} may be the load. {_CHOOSE} If it is a member, "
+                'put an owner in the heading of each PV, as in "Ann PV".'
+            )
 
 
 def _may_be_one_member(series: Sequence[Owned]) -> bool:
@@ -219,5 +234,7 @@ def _as_metered(own: list[Owned], notes: list[str]) -> list[Owned]:
 def _needed(own: Sequence[Owned]) -> list[Owned]:
     """What crosses the meter matters only where load or PV is not measured itself."""
     roles = {s.role for s in own}
-    spare = {None, "import", *(["export"] if "pv" in roles else [])} if "load" in roles else set()
+    spare: set[str | None] = {None} if roles & {"load", "import"} else set()
+    if "load" in roles:
+        spare |= {"import", "export"} if "pv" in roles else {"import"}
     return [s for s in own if s.role not in spare]

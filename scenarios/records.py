@@ -181,7 +181,7 @@ def _typed_rows(
     usual = {k: _heading_divisor(table, k, units[k], problems, notes) for k in numeric}
     plain = [[_without_unit(row[k], units[k], usual[k]) for k in numeric] for row in cells]
     bare = [join_cells([text for text, _ in row], table.delimiter) for row in plain]
-    numbers = replace(table, records=bare, header=[keys[k] for k in numeric] or [""])
+    numbers = replace(table, records=bare, header=[table.header[k] for k in numeric] or [""])
     values = read_numbers(numbers, range(len(numeric)), options, notes).tolist()
     rows = []
     for index, own in enumerate(cells):

@@ -59,7 +59,8 @@ class Opened:
         if wanted is not None:
             keyed = [c for c in channels if c.key == wanted] if channels[0].key else []
             channels = keyed or self.heading(wanted)
-        if len(channels) > 1:
+        filled = [c for c in channels if not np.isnan(c.group.values[:, c.position]).all()]
+        if len(channels := filled or channels) > 1:
             several = len({channel.key for channel in channels}) > 1
             raise self.several([c.name if several else c.heading for c in channels])
         return channels[0]
@@ -76,15 +77,22 @@ class Opened:
         if kind == "signed" and (spec.unit or spec.cumulative):
             raise InputError(f"{self.key} is a price, and takes no unit or total. Use its scale.")
         if kind != "signed" and "scale" not in spec.model_fields_set:
-            self._check_units([c for c, unit in zip(channels, units, strict=True) if not unit])
+            self._check_units([] if spec.unit else channels)
         if spec.cumulative and not all(unit in words.KWH_PER_UNIT for unit in units):
             raise InputError(f'{self.key} is a running total, so give it unit = "kWh" or "Wh".')
         if kind == "signed" and "scale" not in spec.model_fields_set:
             scale = price_unit(self.file, channels[0])[1]
         return bundles(self.file, channels, units, kind, self.options, scale, spec.cumulative)
 
-    def _check_units(self, without_unit: Sequence[Channel]) -> None:
-        """No unit means kW, unless the heading has one that was not understood."""
+    def _check_units(self, channels: Sequence[Channel]) -> None:
+        """No unit means kW, unless the heading has one that was not understood, or others do."""
+        without_unit = [channel for channel in channels if not channel.unit]
+        for other in (c for c in channels if without_unit and c.unit not in (None, "kW")):
+            raise InputError(
+                f"{self.file.label}: {other.name!r} seems to be in {other.unit}, and "
+                f"{without_unit[0].name!r} gives no unit. Give every heading one, or name one for "
+                f"all, as in {self.options.setting('unit', 'kW')}."
+            )
         for heading in filter(words.has_unclear_unit, (c.heading for c in without_unit)):
             raise InputError(
                 f"{self.file.label}: the unit of {heading!r} is not clearly one of W, kW, MW, Wh, "
@@ -205,5 +213,17 @@ def _conversion(bundle: Bundle, spec: Column) -> str | None:
             return None
         text, factor = price_unit(bundle.file, first)
         return f"{label}: {text!r} was converted to a price per kWh, so 1 there is {factor:g}."
-    unit = next((c.unit for c in bundle.channels if c.unit not in (None, "kW")), None)
-    return None if spec.unit or not unit else f"{label} gives {unit}, which became mean kW."
+    if spec.unit:
+        return None
+    if other := next((c for c in bundle.channels if c.unit not in (None, "kW")), None):
+        return f"{label} gives {other.unit}, as in {other.name!r}, which became mean kW."
+    if (
+        first.unit
+        or bundle.track.step_s == 3600
+        or not words.ENERGY.search(words.fold(first.heading))
+    ):
+        return None
+    return (
+        f"{label}: {first.heading!r} gives no unit, and was read as mean kW. If it is energy per "
+        f"interval, set {bundle.options.setting('unit', 'kWh')}."
+    )

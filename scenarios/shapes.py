@@ -1,4 +1,4 @@
-"""What the course of a download's series tells of it, whatever its name."""
+"""What the course of a file's series tells of it, whatever its name."""
 
 from collections.abc import Sequence
 
@@ -8,14 +8,16 @@ import pandas as pd
 from gridpact.market.arrays import Floats
 from gridpact.scenarios.reading.channels import Channel
 from gridpact.scenarios.reading.tracks import looks_cumulative
-from gridpact.scenarios.reading.words import KW_PER_UNIT, KWH_PER_UNIT
+from gridpact.scenarios.reading.words import KW_PER_UNIT, KWH_PER_UNIT, SUMMARY, fold
 
 _DARK_HOURS = 5
 
 
-def is_dark_at_night(channel: Channel) -> bool:
-    """Judged by quantiles over the days that have any reading, so that no outlier decides."""
+def is_dark_at_night(channel: Channel, *others: Channel) -> bool:
+    """Of their sum. Judged by quantiles over the days with any reading, so no outlier decides."""
     values, clock_s = amounts(channel), channel.group.clock_s
+    for other in (other for other in others if other.group is channel.group):
+        values = values + np.nan_to_num(amounts(other))
     days = clock_s // 86_400
     known = np.isfinite(values) & np.isin(days, days[np.nan_to_num(values) != 0])
     by_hour = pd.Series(np.abs(values[known])).groupby(clock_s[known] // 3600 % 24)
@@ -68,3 +70,26 @@ def gives_way(load: Floats, made: Floats) -> bool:
         return False
     high = made >= np.quantile(made[made > 0], 0.8)
     return bool(np.median(load[high]) < 0.01 * np.median(load[made == 0]))
+
+
+def summaries(channels: Sequence[Channel]) -> list[Channel]:
+    """The series whose name says that they sum or average the others, and whose readings do."""
+    named = [c for c in channels if SUMMARY.search(fold(c.name))]
+    others = [c for c in channels if c not in named] if 0 < len(named) < 10 else []
+    if len(others) < 2:
+        return []
+    kwh = {c: np.nansum(amounts(c)) for c in (*named, *others)}
+    total = sum(kwh[c] for c in others)
+    return [c for c in named if np.isclose(kwh[c], [total, total / len(others)], 0.005).any()]
+
+
+def sum_among(channels: Sequence[Channel]) -> Channel | None:
+    """A series that is the sum of all the others at every time, whatever its name."""
+    if len(channels) < 3 or len({channel.group for channel in channels}) > 1:
+        return None
+    values = channels[0].group.values[:500, [channel.position for channel in channels]]
+    values = values[np.isfinite(values).all(axis=1)]
+    largest = int(values.sum(axis=0).argmax())
+    whole = values[:, largest]
+    fits = np.allclose(2 * whole, values.sum(axis=1), 0.005) and len(np.unique(whole)) > 2
+    return channels[largest] if fits and values.any(axis=0).sum() > 2 else None

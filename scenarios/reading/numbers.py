@@ -12,6 +12,7 @@ from gridpact.market.arrays import Floats
 from gridpact.market.errors import InputError
 from gridpact.scenarios.reading.options import Options
 from gridpact.scenarios.reading.table import Cells, Table, clean
+from gridpact.scenarios.reading.words import unit_of
 
 UNREADABLE = math.inf
 """Stands for a cell that is not a number. NaN stands for one that is empty, or says it is."""
@@ -39,7 +40,7 @@ def read_numbers(
     table: Table, columns: Sequence[int], options: Options, notes: list[str]
 ) -> Floats:
     """The cells of `columns`, as (rows, columns)."""
-    mark, grouped = _decimal_mark(table, columns, options), list[str]()
+    mark, grouped = _decimal_mark(table, columns, options, notes), list[str]()
     values, start = np.empty((len(table), len(columns))), 0
     for cells in table.blocks(columns):
         values[start : start + len(cells)] = _convert(cells, mark, table.workbook, grouped)
@@ -94,7 +95,7 @@ def _convert(cells: Cells, mark: str, workbook: bool, grouped: list[str]) -> Flo
     return np.array(values)[codes].reshape(cells.shape)
 
 
-def _decimal_mark(table: Table, columns: Sequence[int], options: Options) -> str:
+def _decimal_mark(table: Table, columns: Sequence[int], options: Options, notes: list[str]) -> str:
     """Only 1.234 and 1,234 leave it open. Any other number with a mark settles it."""
     if table.delimiter == "," and not any('"' in record for record in table.records):
         return "point"
@@ -118,9 +119,17 @@ def _decimal_mark(table: Table, columns: Sequence[int], options: Options) -> str
             return max(proofs, key=proofs.__getitem__)
     if not doubtful or options.decimal:
         return options.decimal or "point"
-    if "." in doubtful and not (table.delimiter == ";" and hundreds):
+    in_watts = table.delimiter != "," and any(
+        unit_of(table.header[column]) in ("W", "Wh") for column in columns
+    )
+    if "." in doubtful and not (in_watts or (table.delimiter == ";" and hundreds)):
+        if table.delimiter == ";":
+            notes.append(
+                f"{table.label}: {doubtful} was read with a decimal point. If that separates "
+                f"thousands, set {options.setting('decimal', 'comma')}."
+            )
         return "point"
-    if table.delimiter == ";" and not hundreds:
+    if table.delimiter == ";" and "," in doubtful and not hundreds:
         return "comma"
     raise InputError(
         f"{table.label}: {doubtful} may have a decimal mark or a thousands separator, and no other "

@@ -24,6 +24,8 @@ def intervals(at: Ints, step_s: int, marks: str, stated: Floats | None) -> tuple
         stated = np.ceil(np.nan_to_num(stated) / 300) * 300  # 00:59 is the end of the hour
         # Ends on a local clock are an hour out where it changes.
         sound = (stated > 0) & (stated <= np.maximum(room, lengths)) & (stated <= HOUR_S)
+        sound |= stated == room
+        sound[-1] |= stated[-1] > 0 and np.ptp(stated) > HOUR_S  # spans of a tariff, say
         lengths = np.where(sound & (step_s >= 300), stated, lengths).astype(np.int64)
     return at, at + np.minimum(lengths, room)
 

@@ -147,7 +147,7 @@ def _instants(
 ) -> tuple[Ints, Flags]:
     back_s = step_s if marks == "end" else 0  # files write ends in two ways at a clock change
     offset_s, zone = group.offset_s, options.timezone or file.zone or options.run_zone
-    if file.zone and not options.timezone and file.zone != options.run_zone:
+    if file.zone and not options.timezone:
         notes.append(_on_its_own_clock(file, options))
     if options.run_zone is None or zone is None:
         if group.midnight_s is not None:

@@ -21,8 +21,10 @@ _WORDS_AND_TIME = re.compile(r"(\D*?) ?(\d\d?:\d\d(?: ?[ap]m\b)?) ?(\D*)", re.I)
 _DATES_WITHIN = 6
 
 
-def stamps_across(header: Sequence[str]) -> list[int]:
+def stamps_across(header: Sequence[str], first_row: Sequence[str]) -> list[int]:
     """The columns that are headed by a time, if the table is laid out so."""
+    if kind_of(first_row[0]) == "time" and {*map(kind_of, header[1:50])} == {"date"}:
+        return [column for column, cell in enumerate(header) if kind_of(cell)]
     if len(header) < 13 or not kind_of(_time_and_words(header[len(header) // 2])[0]):
         return []
     cells = without_bare_ranges([_time_and_words(cell)[0] for cell in header])
@@ -34,7 +36,7 @@ def one_reading_a_row(table: Table) -> Table:
     if across := _periods_across(table):
         labels, headings = [str(k + 1) for k in range(len(across))], ["period", "value"]
         usual = max(count for count in PERIODS_A_DAY if count <= len(across))
-    elif across := stamps_across(table.header):
+    elif across := stamps_across(table.header, table.row(0)):
         times, said = zip(*(_time_and_words(table.header[k]) for k in across), strict=True)
         if len(set(said)) > 1:
             raise InputError(

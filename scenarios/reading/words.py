@@ -38,7 +38,7 @@ def _any_of(words: str) -> re.Pattern[str]:
 
 
 TIME = _any_of(
-    "time* date* datum* zeit* *zeit *zeitpunkt tijd* fecha hora* heure epoch unix ts utc"
+    "time* date* data datum* zeit* *zeit *zeitpunkt tijd* fecha hora* heure epoch unix ts utc"
 )
 START = _any_of("start* from begin* von ab debut van desde inicio")
 END = _any_of("end ending endtime enddate ende until to bis fin tot hasta eind*")
@@ -56,6 +56,9 @@ NAME = re.compile(
 )
 BOOKKEEPING = _any_of("revis* creat* updat* modif* export* download*")
 TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totaal|totale)\W*", re.I)
+SUMMARY = _any_of("total* sum summe gesamt* totaal all overall community aggregate* average mean")
+ENERGY = _any_of("energ* usage consumption *verbrauch verbruik consumo consommation")
+NET = re.compile(r"net(_(usage|consumption|load|energy|power))?")
 ZONE = _any_of("time_?zone zeitzone tijdzone fuseau tz utc_?offset")
 TARIFF_PERIOD = re.compile(
     r"\b(day|night|overnight|(super.?)?((off|on|mid|part|partial).?)?peak|shoulder|"
@@ -66,8 +69,13 @@ TARIFF_PERIOD = re.compile(
 IDENTIFIER = re.compile(r"(account|device|serial|contract|premises?)(_?(id|no|number))?")
 _OTHER_QUANTITY = _any_of(
     "temp temperat* irradiance wind voltage current soc status quality qualitat flags? notes? "
-    "comments? remarks? index unnamed duration serial postcode"
+    "comments? remarks? index unnamed duration serial postcode humidity"
 )
+CIRCUMSTANCE = re.compile(
+    r"(is_)?(week(day|end)|holiday|dst|day_?of_?(week|year)|day_?type)|"
+    r"(.*_)?(temperature?|humidity|irradiance)(_.*)?"
+)
+"""Columns of the calendar and the weather, which no member is named after."""
 _NOT_ENERGY = _any_of("costs? *kosten prices? *preis prix k?var k?varh k?vah? reactive apparent")
 STATUS = _any_of("*status statut estado stato qualit* flag* validation note notes remark* comment*")
 NO_READING = _any_of(
@@ -76,7 +84,7 @@ NO_READING = _any_of(
 )
 MEASURE = re.compile(
     r"(?<![a-z])(energy|power|act(?:ive)?|aprt|ret|fund|lag|lead|min|max|avg|mean|counter|analog|"
-    r"reading|register|value|read|net|peak)(?![a-z])"
+    r"reading|register|value|read|net|peak|actual|forecast)(?![a-z])"
 )
 """Words for what is measured, which members' names do not differ in."""
 BATTERY = _any_of("batter* bateria akku* accu *speicher* powerwall storage charg* discharg*")
@@ -127,9 +135,8 @@ def role_of(text: str) -> str | None:
 def is_no_reading(heading: str) -> bool:
     """Whether a column holds money or weather, say. "Current load (kW)" holds no current."""
     folded = fold(heading)
-    return bool(
-        _NOT_ENERGY.search(folded) or (_OTHER_QUANTITY.search(folded) and not unit_of(heading))
-    )
+    other = _OTHER_QUANTITY.search(folded) or CIRCUMSTANCE.fullmatch(folded)
+    return bool(_NOT_ENERGY.search(folded) or (other and not unit_of(heading)))
 
 
 def without_role(text: str) -> str:

@@ -9,8 +9,9 @@ import numpy as np
 
 from gridpact.market.arrays import Floats
 from gridpact.scenarios.reading import words
-from gridpact.scenarios.reading.layout import Text, Times
+from gridpact.scenarios.reading.layout import Text
 from gridpact.scenarios.reading.stamps import parse_times
+from gridpact.scenarios.reading.times import Times
 
 _OFFSET = r"(?: ?(?P<sign>[-+−–]) ?(?P<hours>[01]?\d)(?::?(?P<minutes>[0-5]\d))?(?!\d))?"
 _UTC = re.compile(rf"(?<![a-z])(?:utc|gmt)(?![a-z]){_OFFSET}", re.I)
@@ -51,7 +52,7 @@ def on_stated_clock(
     if not (found := _UTC.search(said) or _SAYS_UTC.search(remarks)):
         return times
     offset_s = 3600 * int(found["hours"] or 0) + 60 * int(found["minutes"] or 0)
-    if offset_s:
+    if offset_s or "gmt" in found[0].casefold():
         notes.append(
             f"{label} says {found[0]!r}, so its times keep that offset all year. If they follow "
             "daylight saving, remove those words."

@@ -8,7 +8,7 @@ import pytest
 
 from support.command import gridpact
 from support.downloads import FORTNIGHT, NIGHT, QUARTERS, SUN, imported, in_kw, pv_of
-from support.meters import H1, H2, TIMES, assert_says, load_of, rows, write
+from support.meters import H1, H2, TIMES, assert_says, load_of, read, refusal, rows, write
 
 BOUGHT = np.maximum(np.subtract(H2, SUN), 0).tolist()
 SOLD = np.maximum(np.subtract(SUN, H2), 0).tolist()
@@ -220,3 +220,47 @@ def test_nem12():
         lines += [f"300,20250613,{f'{kwh},' * 48}A,,,20250615090000,", "400,1,48,A,,"]
     scenario, _ = imported(write("home.csv", "\n".join([*lines, "900"])))
     assert load_of(scenario) == {"home": [1] * 48} and pv_of(scenario) == [[2] * 48]
+
+
+@pytest.mark.parametrize("options", [[], ["--net"]])
+def test_a_net_column_beside_its_parts(options):
+    columns = {"Consumption": BOUGHT, "Generation": SOLD, "Net": np.subtract(BOUGHT, SOLD)}
+    scenario, said = imported(in_kw(columns), *options)
+    assert load_of(scenario) == {"home": BOUGHT} and pv_of(scenario) == [SOLD]
+    assert "Warning" not in said
+
+
+def test_a_net_meter_beside_its_pv():
+    scenario, _ = imported(in_kw({"Net": np.subtract(H2, SUN), "PV": SUN}), "--net")
+    assert load_of(scenario) == {"home": H2} and pv_of(scenario) == [SUN]
+
+
+def test_registers_that_are_empty_outside_their_hours():
+    columns = {"Off-Peak": [1 if on else "" for on in NIGHT]}
+    columns["On-Peak"] = ["" if on else 1 for on in NIGHT]
+    assert load_of(imported(in_kw(columns))[0]) == {"home": [1] * 24}
+
+
+@pytest.mark.parametrize("name", ["Total load", "All flats", "Gesamtergebnis", "Average"])
+def test_a_sum_or_mean_is_no_member(name):
+    whole = np.add(H1, H2) / (2 if name == "Average" else 1)
+    file = in_kw({"Ann": H1, "Bob": H2, name: whole})
+    assert load_of(imported(file)[0]) == {"Ann": H1, "Bob": H2}
+    assert load_of(read(Path(file).read_text())) == {"Ann": H1, "Bob": H2}
+
+
+def test_a_sum_under_any_name_is_told():
+    file = in_kw({"Ann": H1, "Bob": H2, "Street": np.add(H1, H2)})
+    assert "'Street (kW)' is the sum of all" in imported(file)[1]
+    assert "'Street (kW)' is the sum of all" in read(Path(file).read_text()).notes[0]
+
+
+def test_a_department_named_production_is_a_member():
+    names = ("Office", "Production", "Warehouse")
+    assert load_of(imported(in_kw(dict.fromkeys(names, H1)))[0]) == dict.fromkeys(names, H1)
+
+
+def test_a_member_with_no_unit_beside_one_that_has_is_asked_about():
+    file = write("street.csv", rows(**{"Ann (kWh)": H1, "Bob": H2}))
+    assert_says(gridpact("import", file).err, "'Bob'", "--unit")
+    assert_says(refusal(Path(file).read_text()), "'Ann (kWh)'", "'Bob' gives no unit")

@@ -82,3 +82,11 @@ def test_numbered_hours_may_also_skip_as_the_clock_does():
 def test_twenty_four_numbered_homes_are_not_hours():
     homes = {f"h{k}": [k] * 24 for k in range(1, 25)}
     assert load_of(read(rows(**homes))) == homes
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_midnight_that_closes_its_date_is_the_end_of_it(order):
+    ends = (DAYS + pd.Timedelta(hours=1)).strftime("%H:%M")
+    body = [[f"{DAYS[k]:%Y-%m-%d}", ends[k], str(k)] for k in range(72)]
+    table = [["Date", "End time", "h1"], *body[::order]]
+    assert load_of(read(table, IN_LONDON)) == {"h1": list(range(24, 48))}

@@ -272,3 +272,40 @@ def test_limits(monkeypatch):
 def test_a_formula_without_a_saved_value_is_refused():
     table = [[*row, f"=B{k}*2" if k > 1 else "h3"] for k, row in enumerate(CELLS, 1)]
     assert_says(refusal(xlsx(Sheet=table)), "'h3'", "formula", "save it again")
+
+
+def test_the_calendar_and_the_weather_are_no_members():
+    scenario = read(rows(weekday=[4] * 24, h1=H1, Temperature=[15] * 24))
+    assert load_of(scenario) == {"h1": H1} and "'Temperature', 'weekday'" in scenario.notes[0]
+    surname = read(rows(h1=H1, Price=H2))
+    assert load_of(surname) == {"h1": H1, "Price": H2} and "'Price'" in surname.notes[0]
+
+
+@pytest.mark.parametrize("heading", ["flat", "Wohnung", "no"])
+def test_numbered_rows_under_any_heading(heading):
+    table = [["time", heading, "kW"]]
+    table += [[time, str(k), kw] for time, *both in PLAIN[1:] for k, kw in enumerate(both, 1)]
+    assert load_of(read(table)) == {"1": H1, "2": H2}
+
+
+def test_a_second_row_of_headings_does_not_replace_the_names():
+    scenario = read([PLAIN[0], ["", "home", "shop"], *PLAIN[1:]])
+    assert load_of(scenario) == {"h1": H1, "h2": H2} and "line 2" in scenario.notes[0]
+    in_watts = read([PLAIN[0], ["", "Load (W)", "Load (W)"], *PLAIN[1:]])
+    assert list(load_of(in_watts).values()) == [
+        pytest.approx([x / 1000 for x in kw]) for kw in (H1, H2)
+    ]
+
+
+def test_a_unit_in_the_corner_is_that_of_every_column():
+    table = [["Power (W)", "h1"], *rows(h1=[500] * 24)[1:]]
+    assert load_of(read(table)) == {"h1": [0.5] * 24}
+
+
+@pytest.mark.parametrize("delimiter", ";\t")
+def test_watts_with_three_digits_after_a_dot_may_be_thousands(delimiter):
+    table = text(rows(**{"h1 (W)": ["1.500"] * 24}), delimiter)
+    assert_says(refusal(table), "1.500", "files.decimal")
+    assert load_of(read(table, {"files.decimal": "comma"})) == {"h1": [1.5] * 24}
+    members = f"name{delimiter}Battery (Wh)\nh1{delimiter}10.000\n"
+    assert_says(refusal(PLAIN, members=members), "10.000", "files.decimal")

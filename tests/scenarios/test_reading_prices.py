@@ -51,3 +51,15 @@ def test_a_markets_layout(header, row):
 
 def test_a_run_says_that_prices_look_like_cents():
     assert_says(" ".join(with_prices(rows(price=[8] * 24)).notes), "grid_price averages 8", "0.01")
+
+
+def test_spans_of_unequal_length():
+    edges = [f"2025-06-13 {hour:02}:00" for hour in (0, 7, 8, 22)] + ["2025-06-14 00:00"]
+    table = [["from", "to", "price"], *zip(edges[:-1], edges[1:], "1234", strict=True)]
+    assert with_prices(table).prices.grid_price.tolist() == [1] * 7 + [2] + [3] * 14 + [4] * 2
+
+
+def test_hours_down_and_dates_across():
+    table = [["Hour", "2025-06-12", "2025-06-13"]]
+    table += [[f"{hour:02}:00", "0", str(hour / 100)] for hour in range(24)]
+    assert with_prices(table).prices.grid_price.tolist() == [hour / 100 for hour in range(24)]
