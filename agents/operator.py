@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import mesa
 import numpy as np
@@ -181,7 +181,7 @@ class Operator(mesa.Agent):
 
     def _field(self, purpose: str) -> Field:
         rng = generator(self.model.setup.settings.seed, purpose, self.model.day.index)
-        return Field(self.terms.pricing, self.leader.money, rng)
+        return Field(self.terms.pricing, self.leader.money, self.terms.peak_weight, rng)
 
     def _guard(self) -> Guard:
         return Guard(f"Policy {self.policy_name!r} of the operator on {self.model.date}")
@@ -189,12 +189,12 @@ class Operator(mesa.Agent):
 
 def _summed(replies: Sequence[NetLoad]) -> Response:
     """Every coordinator's reply to one tariff, as one."""
-    net, bought, surplus, slopes = (
-        [getattr(reply, name) for reply in replies]
-        for name in ("net_kw", "import_kw", "surplus_pv_kw", "slopes")
-    )
-    slope = None if any(each is None for each in slopes) else sum(slopes)
-    return Response(sum(net), sum(bought), sum(surplus), sum(r.cost for r in replies), slope)
+
+    def total(name: str) -> Any:
+        parts = [getattr(reply, name) for reply in replies]
+        return None if any(part is None for part in parts) else sum(parts)
+
+    return Response(*map(total, ("net_kw", "import_kw", "surplus_pv_kw", "cost", "slopes")))
 
 
 def _period(offers: Sequence[Floats]) -> int:

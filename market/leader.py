@@ -60,6 +60,7 @@ class Score:
     bill: float
     coalition_cost: float
     net_kw: Floats
+    sold_kwh: Floats  # at each price
     dispatch: Dispatch
     limits: Floats
     gradient: Floats | None = None
@@ -145,6 +146,7 @@ class Leader:
             bill,
             response.cost,
             net_kw,
+            terms.supply.step_h * response.import_kw @ terms.pricing.spread,
             dispatch,
             limits,
             *slopes,

@@ -12,6 +12,7 @@ from typing import TypeVar
 import numpy as np
 
 from gridpact.market.arrays import Floats
+from gridpact.market.blends import Blend, best_blends
 from gridpact.market.climb import Climber
 from gridpact.market.leader import Pricing, Score
 from gridpact.market.ties import near_ties, ties_beside
@@ -23,6 +24,7 @@ WORTHWHILE_GAIN = 1e-3
 """A deviation pays if it raises the objective by more than this share of it."""
 _TRIAL_STEPS = 8
 """After this many steps, only the leading third of the climbers goes on."""
+_MOST_BLENDED = 150
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,7 @@ class Field:
 
     pricing: Pricing
     money: float
+    peak_weight: float
     rng: np.random.Generator
 
     @property
@@ -97,10 +100,11 @@ def _search_bands(field: Field, effort: float) -> Rounds[Floats]:
     )
 
     def narrowed(score: Score) -> Score:
+        score = replace(score, prices=score.prices[first], sold_kwh=score.sold_kwh @ spread)
         if score.gradient is None or score.limit_gradients is None:
-            return replace(score, prices=score.prices[first])
+            return score
         gradient, limits = score.gradient @ spread, score.limit_gradients @ spread
-        return replace(score, prices=score.prices[first], gradient=gradient, limit_gradients=limits)
+        return replace(score, gradient=gradient, limit_gradients=limits)
 
     playing = search(replace(field, pricing=bands), effort)
     try:
@@ -124,10 +128,49 @@ def _climb_from(field: Field, points: Floats, starts: int) -> Rounds[Score]:
     if len(beside):
         ranked = sorted((yield beside), key=lambda score: _rank(field, score))
         found += yield from _climb(field, ranked[:5], 0.002, precision=1e-5, steps=14 + 2 * count)
+    if field.peak_weight and count == field.bands:
+        found += yield from _climb_from_blends(field, [*scores, *found])
     best = best_of([*scores, *found])
     chosen = [best, *(s for s in _apart(field, found, 2) if s is not best)][:2]
     fine = yield from _climb(field, chosen, stride=0.02, precision=1e-6, steps=10 + 5 * count)
     return best_of([best, *fine])
+
+
+def _climb_from_blends(field: Field, known: Sequence[Score]) -> Rounds[list[Score]]:
+    """Look for needles, which a weight on the peak puts between two habits of the batteries."""
+    reached: list[Score] = []
+    for _ in range(2):  # the second time, blends are blended too
+        ranked = sorted([*known, *reached], key=lambda score: _rank(field, score))
+        parents = list({s.prices.round(5).tobytes(): s for s in ranked}.values())[:_MOST_BLENDED]
+        blends = best_blends(parents, 6, field.peak_weight, field.money, field.width)
+        to_beat = -field.money * _rank(field, ranked[0])
+        to_beat += WORTHWHILE_GAIN * abs(to_beat)
+        reached += yield from _aim_at(field, [blend for blend in blends if blend.promise > to_beat])
+    if not reached:
+        return []
+    ranked = sorted(reached, key=lambda score: _rank(field, score))
+    return (yield from _climb(field, ranked[:5], 0.002, 1e-5, steps=14 + 2 * field.bands))
+
+
+def _aim_at(field: Field, blends: Sequence[Blend]) -> Rounds[list[Score]]:
+    """Move towards the tariff that brings each blend. Return the best one met on each way."""
+    if not blends:
+        return []
+    low, high = field.pricing.low, field.pricing.high
+    bests = list((yield field.clip(np.array([blend.prices for blend in blends]))))
+    climbers = [
+        Climber(blend.closeness(start), low, high, field.money, stride=0.05, precision=1e-7)
+        for blend, start in zip(blends, bests, strict=True)
+    ]
+    active = list(range(len(blends)))
+    for _ in range(_TRIAL_STEPS):
+        proposals = {i: p for i in active if (p := climbers[i].propose()) is not None}
+        if not (active := list(proposals)):
+            break
+        for i, score in zip(active, (yield np.array(list(proposals.values()))), strict=True):
+            climbers[i].accept(blends[i].closeness(score))
+            bests[i] = min(bests[i], score, key=lambda score: _rank(field, score))
+    return bests
 
 
 def _climb(

@@ -164,3 +164,17 @@ def test_the_search_finds_the_flat_tariff_that_keeps_batteries_from_charging_at_
     decided(load_scenario("town", SEARCH | herd | {"operator.policy": flat}))
     best = max(reply.objective for reply in flat.seen if reply.feasible)
     assert decided(load_scenario("town", SEARCH | herd)).leading.objective >= best
+
+
+def test_the_search_finds_the_needle_between_two_habits_of_the_batteries():
+    # Away from a sliver of tariffs at which batteries charge in two bands, 2.92 is the best.
+    torn = {
+        "seed": 5,
+        "time.start": "2025-01-13",
+        "population": {"size": 50, "mix": {}, "battery_share": 0.6},
+        "operator.peak_weight": 1.0,
+    }
+    found = decided(load_scenario("town", SEARCH | torn)).leading
+    again = offering(found.prices)
+    decided(load_scenario("town", SEARCH | torn | {"operator.policy": again}))
+    assert again.seen[-1].feasible and again.seen[-1].objective > 6.9
