@@ -17,9 +17,9 @@ from gridpact.market.game import Oracle
 from gridpact.market.members import Members
 from gridpact.market.replies import costs_at
 
-_SOLVED_BELOW = 8
+_SOLVED_BELOW = 5
 """True marginals are solved in coalitions of fewer than this many of the member's own size."""
-_AUDITS = 3
+_AUDITS = 4
 _ALL_SOLVED_BELOW = 30
 _CANDIDATES = 12
 _BLOCK_CLEARINGS = 400
@@ -84,8 +84,9 @@ def draw(seed: int, oracle: Oracle, job: tuple[Stratum, range]) -> Draws:
     costs, count = oracle(coalitions), len(coalitions)
     marginals = costs_at(members, costs.prices)
 
-    # The gap grows with the square of a member's size, so audits go where it is.
-    odds = np.cumsum(members.devices["size_kwh"][stratum.others] ** 2 + 1e-300)
+    # A gap grows with the square of a member's size. Errors that are summed fall fastest when
+    # audits go by the gap to the power 2/3.
+    odds = np.cumsum(members.devices["size_kwh"][stratum.others] ** (4 / 3) + 1e-300)
     picks = rng.random((count, stratum.audits)) * odds.max(initial=0.0)
     audited = stratum.others[np.searchsorted(odds, picks)]
     checked = np.hstack([np.tile(stratum.solved, (count, 1)), audited])

@@ -13,7 +13,7 @@ from gridpact.market.shapley import shapley_values
 from support.coalitions import game_on
 from support.paths import SHARED
 
-SEEDS = range(16)
+SEEDS = range(64)  # with 16, a ratio of squared errors varies by a quarter
 UNLIMITED = 10**9
 
 
@@ -61,7 +61,7 @@ def against_rivals(game, name):
     floor = 2 / np.pi * (100 * truth.std_error.sum() / game.saving) ** 2
     for rival, target in ((permutations, 10), (kernel_shap, 1)):
         rival(game, 0)
-        seconds, values = zip(*(timed(rival, game, seed) for seed in SEEDS[:8]), strict=True)
+        seconds, values = zip(*(timed(rival, game, seed) for seed in SEEDS[:32]), strict=True)
         theirs = error(values, truth.values, game).mean()
         # An error falls as the square root of the time.
         ratio = np.mean(seconds) * (theirs**2 - floor) / (our_seconds * (our_error**2 - floor))
