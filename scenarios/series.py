@@ -81,7 +81,7 @@ class Opened:
         if spec.cumulative and not all(unit in words.KWH_PER_UNIT for unit in units):
             raise InputError(f'{self.key} is a running total, so give it unit = "kWh" or "Wh".')
         if kind == "signed" and "scale" not in spec.model_fields_set:
-            scale = price_unit(self.file, channels[0])[1]
+            scale = _price_unit(self.file, channels[0])[1]
         return bundles(self.file, channels, units, kind, self.options, scale, spec.cumulative)
 
     def _check_units(self, channels: Sequence[Channel]) -> None:
@@ -205,13 +205,19 @@ class Reader:
         )
 
 
+def _price_unit(file: TimeTable, channel: Channel) -> tuple[str, float]:
+    """A price's unit may also stand in a cell beside it, or in a title."""
+    cells = file.table.row(int(channel.group.rows[0, channel.position]))[:50]
+    return price_unit(channel.heading, [*cells, file.remarks, channel.unit or ""], file.label)
+
+
 def _conversion(bundle: Bundle, spec: Column) -> str | None:
     """A note on what was converted because the file, and not the scenario, said so."""
     label, first = bundle.file.label, bundle.channels[0]
     if bundle.kind == "signed":
         if bundle.factors[0] == spec.scale:
             return None
-        text, factor = price_unit(bundle.file, first)
+        text, factor = _price_unit(bundle.file, first)
         return f"{label}: {text!r} was converted to a price per kWh, so 1 there is {factor:g}."
     if spec.unit:
         return None

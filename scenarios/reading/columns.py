@@ -16,6 +16,7 @@ from gridpact.scenarios.reading.layout import (
     sample_rows,
 )
 from gridpact.scenarios.reading.numbers import is_missing, is_number
+from gridpact.scenarios.reading.quantities import split_cell
 from gridpact.scenarios.reading.table import Table
 from gridpact.scenarios.reading.times import Times
 
@@ -55,10 +56,23 @@ def sort_columns(table: Table, times: Times, timed: Ints) -> tuple[list[int], li
             f"{table.label} has no column of numbers under a name{example}. Give each series a "
             "heading, and write its readings as in 1.5, with the unit in the heading."
         )
+    for column in textual:
+        _check_units_in_cells(body, column, [row[column] for row in rows])
     for name, count in Counter(table.header[k] for k in numeric).items():
         if count > 1:
             raise InputError(f"{table.label} has two columns named {name!r}. Rename one.")
     return numeric, textual[:_MOST_TEXT_COLUMNS]
+
+
+def _check_units_in_cells(table: Table, column: int, cells: Sequence[str]) -> None:
+    """A column of "0.5 kWh" must not pass for a remark, as one size on every row may."""
+    (number, unit), heading = split_cell(cells[0]), table.header[column]
+    reads = words.unit_of(heading) or (words.as_unit(unit) and len(set(cells)) > 1)
+    if reads and unit and is_number(number) and not words.is_no_reading(heading):
+        raise InputError(
+            f"{table.place(0, column)}: {cells[0]!r} is not a number. Write readings as in 1.5, "
+            "with their unit in the heading."
+        )
 
 
 def _names_rows(heading: str, cells: Sequence[str], repeats: bool) -> bool:

@@ -114,7 +114,7 @@ def _heads(row: list[str], below: list[list[str]]) -> bool:
     for column in near_edges(len(row)):
         cells = [other[column] if column < len(other) else "" for other in below]
         dated = [kind_of(cell) in ("date", "stamp") for cell in cells]
-        if says_time := words.TIME.search(words.fold(row[column])):
+        if says_time := words.names_time(row[column]):
             dated = [d or (is_number(c) and len(c) > 4) for d, c in zip(dated, cells, strict=True)]
         if kind_of(row[column]) or sum(dated) <= len(dated) / 2:
             continue

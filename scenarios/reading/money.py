@@ -1,10 +1,11 @@
 """Currencies, their hundredths, and the unit of a price series."""
 
 import re
+import unicodedata
+from collections.abc import Sequence
 
 from gridpact.market.errors import InputError
 from gridpact.scenarios.reading import words
-from gridpact.scenarios.reading.channels import Channel, TimeTable
 
 _HUNDREDTH = re.compile(
     r"(?:euro?|us|€)?[ -]?(?:c|cts?|cents?|centimes?|c[eé]ntimos?|¢)\.? ?(?:€|eur)?|"
@@ -28,23 +29,21 @@ def parts_of_one(coin: str) -> int | None:
     return 100 if _HUNDREDTH.fullmatch(coin) else 1 if _WHOLE.fullmatch(coin) else None
 
 
-def price_unit(file: TimeTable, channel: Channel) -> tuple[str, float]:
+def price_unit(heading: str, others: Sequence[str], label: str) -> tuple[str, float]:
     """The text that gives the unit of a price, and the factor to money per kWh.
 
-    The heading goes first, then a cell on the first row, and then a title.
+    The heading goes first, and then the first unit among `others`.
     """
-    cells = file.table.row(int(channel.group.rows[0, channel.position]))[:50]
-    elsewhere = [found[0] for text in (*cells, file.remarks) for found in _RATE.finditer(text)]
-    if channel.unit in words.KWH_PER_UNIT:
-        elsewhere.append(channel.unit)
-    for text in (channel.heading, *elsewhere[:1]):
-        if (factor := _factor(text, file.label)) is not None:
+    elsewhere = [found[0] for text in others for found in _RATE.finditer(text)]
+    elsewhere += [text for text in others if text in words.KWH_PER_UNIT]
+    for text in (heading, *elsewhere[:1]):
+        if (factor := _factor(text, label)) is not None:
             return text, factor
-    return channel.heading, 1.0
+    return heading, 1.0
 
 
 def _factor(text: str, label: str) -> float | None:
-    text = words.in_symbols(text)
+    text = words.in_symbols(unicodedata.normalize("NFKC", text))
     rate, energy = _RATE.search(text), _ENERGY.search(words.spaced(text))
     if rate and not (energy and (parts_of_one(rate[1]) or _NAMES_A_PRICE.fullmatch(rate[1]))):
         raise InputError(

@@ -105,7 +105,7 @@ def _time_columns(header: Sequence[str], rows: Sequence[Sequence[str]]) -> dict[
         serial = sum(is_number(cell) and len(cell) > 4 for cell in cells) > len(rows) / 2
         if len(found) > len(rows) / 3:
             kinds[column] = "stamp" if "stamp" in found else found[0]
-        elif words.TIME.search(words.fold(header[column])) and serial:
+        elif words.names_time(header[column]) and serial:
             kinds[column] = "number"
     if {"stamp", "date"} & {*kinds.values()}:  # then "Time house (kW)" is a reading
         return {column: kind for column, kind in kinds.items() if kind != "number"}

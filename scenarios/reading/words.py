@@ -132,6 +132,11 @@ def role_of(text: str) -> str | None:
     return next((role for role, words in _ROLES.items() if words.search(folded)), None)
 
 
+def names_time(heading: str) -> bool:
+    """Whether large numbers under `heading` may be a spreadsheet's dates, or Unix time."""
+    return bool(TIME.search(folded := fold(heading))) or folded in ("start", "end", "from", "to")
+
+
 def is_no_reading(heading: str) -> bool:
     """Whether a column holds money or weather, say. "Current load (kW)" holds no current."""
     folded = fold(heading)

@@ -309,3 +309,12 @@ def test_watts_with_three_digits_after_a_dot_may_be_thousands(delimiter):
     assert load_of(read(table, {"files.decimal": "comma"})) == {"h1": [1.5] * 24}
     members = f"name{delimiter}Battery (Wh)\nh1{delimiter}10.000\n"
     assert_says(refusal(PLAIN, members=members), "10.000", "files.decimal")
+
+
+def test_a_column_with_units_in_its_cells_is_not_passed_over():
+    assert_says(refusal(rows(h1=H1, h2=[f"{x} kWh" for x in H2])), "line 2, column 'h2'", "1.5 kWh")
+
+
+def test_serial_dates_under_start():
+    table = [["Start", "h1"], *([str(45821 + k / 24), str(kw)] for k, kw in enumerate(H1))]
+    assert load_of(read(table)) == {"h1": H1}
