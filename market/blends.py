@@ -43,7 +43,7 @@ class Blend:
 
 
 def best_blends(
-    scores: Sequence[Score], count: int, peak_weight: float, money: float, width: Floats
+    scores: Sequence[Score], count: int, peak_weight: float, money: float, scale: Floats
 ) -> list[Blend]:
     """The blends of two of `scores` that would earn most. No score is used twice."""
     first, second = np.triu_indices(len(scores), 1)
@@ -58,7 +58,7 @@ def best_blends(
     promise = mixed([s.operator_profit for s in scores])[:, 0]
     promise -= peak_weight * np.ptp(mixed([s.dispatch.load_kw for s in scores]), axis=1)
     promise -= money * mixed([s.limits for s in scores]).max(axis=1, initial=0)
-    pull, found = _PULL * money / np.where(width > 0, width, 1.0) ** 2, list[Blend]()
+    pull, found = _PULL * money / scale**2, list[Blend]()
     while len(found) < count and promise.max(initial=-np.inf) > -np.inf:
         i = int(promise.argmax())
         found.append(Blend(prices[i], sold_kwh[i], pull, float(promise[i])))

@@ -60,7 +60,7 @@ class Score:
     bill: float
     coalition_cost: float
     net_kw: Floats
-    sold_kwh: Floats  # at each price
+    sold_kwh: Floats  # at each price, and so the gradient of the coalition's cost
     dispatch: Dispatch
     limits: Floats
     gradient: Floats | None = None
@@ -135,9 +135,10 @@ class Leader:
                 (self._floors(dispatch) - prices) / self._unit_price,
             ]
         )
+        sold_kwh = terms.supply.step_h * response.import_kw @ terms.pricing.spread
         slopes: tuple[Floats, Floats] | tuple[None, None] = (None, None)
         if response.slopes is not None:
-            slopes = self._slopes(tariff, response, response.slopes, dispatch, limits)
+            slopes = self._slopes(tariff, response, response.slopes, sold_kwh, dispatch, limits)
         objective = profit - terms.peak_weight * float(np.ptp(dispatch.load_kw))
         return Score(
             prices,
@@ -146,7 +147,7 @@ class Leader:
             bill,
             response.cost,
             net_kw,
-            terms.supply.step_h * response.import_kw @ terms.pricing.spread,
+            sold_kwh,
             dispatch,
             limits,
             *slopes,
@@ -191,13 +192,18 @@ class Leader:
         return floors
 
     def _slopes(
-        self, tariff: Tariff, response: Response, slopes: Floats, dispatch: Dispatch, limits: Floats
+        self,
+        tariff: Tariff,
+        response: Response,
+        slopes: Floats,
+        sold_kwh: Floats,
+        dispatch: Dispatch,
+        limits: Floats,
     ) -> tuple[Floats, Floats]:
         terms, net_kw, step_h = self.terms, response.net_kw, self.terms.supply.step_h
         imports, exports = slopes @ terms.pricing.spread
         moves = imports + exports
-        cost = step_h * response.import_kw @ terms.pricing.spread
-        bill = cost + step_h * (tariff.price @ imports + tariff.floor @ exports)
+        bill = sold_kwh + step_h * (tariff.price @ imports + tariff.floor @ exports)
         # Where all of an export may be spilled, more of it costs nothing.
         spilled = (net_kw < 0) & (response.surplus_pv_kw >= -net_kw) & (dispatch.marginal_cost < 0)
         gradient = bill - step_h * np.where(spilled, 0.0, dispatch.marginal_cost) @ moves
@@ -211,7 +217,7 @@ class Leader:
         return gradient, np.vstack(
             [
                 dispatch.strain @ moves / self._unit_kw,
-                self._promised(bill, cost, 0.0),
+                self._promised(bill, sold_kwh, 0.0),
                 floors / self._unit_price,
             ]
         )

@@ -41,6 +41,11 @@ class Field:
         return self.pricing.high - self.pricing.low
 
     @property
+    def scale(self) -> Floats:
+        """The width, or 1 where a price is fixed, to divide by."""
+        return np.where(self.width > 0, self.width, 1.0)
+
+    @property
     def bands(self) -> int:
         return int(self.pricing.band.max()) + 1
 
@@ -126,7 +131,7 @@ def _climb_from(field: Field, points: Floats, starts: int) -> Rounds[Score]:
     found = yield from _climb(field, chosen, stride=0.15, precision=1e-4, steps=14 + 2 * count)
     beside = ties_beside(field.pricing, best_of([*scores, *found]).prices, field.rng)
     if len(beside):
-        ranked = sorted((yield beside), key=lambda score: _rank(field, score))
+        ranked = _ranked(field, (yield beside))
         found += yield from _climb(field, ranked[:5], 0.002, precision=1e-5, steps=14 + 2 * count)
     if field.peak_weight and count == field.bands:
         found += yield from _climb_from_blends(field, [*scores, *found])
@@ -140,15 +145,15 @@ def _climb_from_blends(field: Field, known: Sequence[Score]) -> Rounds[list[Scor
     """Look for needles, which a weight on the peak puts between two habits of the batteries."""
     reached: list[Score] = []
     for _ in range(2):  # the second time, blends are blended too
-        ranked = sorted([*known, *reached], key=lambda score: _rank(field, score))
+        ranked = _ranked(field, [*known, *reached])
         parents = list({s.prices.round(5).tobytes(): s for s in ranked}.values())[:_MOST_BLENDED]
-        blends = best_blends(parents, 6, field.peak_weight, field.money, field.width)
+        blends = best_blends(parents, 6, field.peak_weight, field.money, field.scale)
         to_beat = -field.money * _rank(field, ranked[0])
         to_beat += WORTHWHILE_GAIN * abs(to_beat)
         reached += yield from _aim_at(field, [blend for blend in blends if blend.promise > to_beat])
-    if not reached:
-        return []
-    ranked = sorted(reached, key=lambda score: _rank(field, score))
+        if not reached:  # a second time would weigh the same blends again
+            return []
+    ranked = _ranked(field, reached)
     return (yield from _climb(field, ranked[:5], 0.002, 1e-5, steps=14 + 2 * field.bands))
 
 
@@ -223,11 +228,15 @@ def _rank(field: Field, score: Score) -> float:
     return score.breach - score.objective / field.money
 
 
+def _ranked(field: Field, scores: Sequence[Score]) -> list[Score]:
+    return sorted(scores, key=lambda score: _rank(field, score))
+
+
 def _apart(field: Field, scores: Sequence[Score], count: int) -> list[Score]:
     """The most promising scores, leaving out any that lies close to a better one."""
-    ranked = sorted(scores, key=lambda score: _rank(field, score))
+    ranked = _ranked(field, scores)
     spacing = 0.7 * count ** (-1 / field.bands) if count > 2 else 0.02
-    scale = np.where(field.width > 0, field.width, 1.0)
+    scale = field.scale
     chosen: list[Score] = []
     for score in ranked:
         if all(np.abs((score.prices - c.prices) / scale).max() > spacing for c in chosen):

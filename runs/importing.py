@@ -38,7 +38,7 @@ def read_sources(paths: Sequence[Path]) -> tuple[list[Source], list[str]]:
             if not tables:
                 raise InputError(f"{path} holds no CSV, TSV or xlsx file. Name the downloads.")
             files += tables
-            skipped += [str(p) for p in found if p not in tables]
+            skipped += [str(p) for p in sorted({*found} - {*tables})]
         else:
             files.append(path)
     return [read_source(path, str(path)) for path in files], skipped

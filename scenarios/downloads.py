@@ -122,11 +122,10 @@ def _tell_unused(download: Download, unused: Sequence[Channel]) -> None:
 def _may_count(unused: Channel, streams: Sequence[Stream]) -> bool:
     """Whether a column is in the unit of those in use, and nothing explains leaving it out."""
     name, folded = words.without_unit(unused.name), words.fold(unused.name)
-    values = unused.group.values[:, unused.position]
     used = streams[0].bundle.channels[0]
     if unused.unit != used.unit and (unused.unit or not (name.isalpha() and name[0].isupper())):
         return False
-    if not np.nan_to_num(values).any() or _is_net(unused) or _is_net(used):
+    if not np.nan_to_num(unused.values).any() or _is_net(unused) or _is_net(used):
         return False
     if words.is_no_reading(unused.heading):  # unless it is a name among names
         return unused.key is None and name.istitle() and streams[0].member != streams[-1].member

@@ -66,7 +66,7 @@ def by_their_words(file: TimeTable, kind_given: bool, notes: list[str]) -> list[
 
 def _readings(file: TimeTable) -> list[Channel]:
     channels = [c for c in file.channels if not words.is_no_reading(c.heading)]
-    channels = [c for c in channels if np.isfinite(c.group.values[:, c.position]).any()]
+    channels = [c for c in channels if np.isfinite(c.values).any()]
     if not all(map(_is_a_name_with_a_unit, (c for c in channels if c.unit))):
         channels = [c for c in channels if c.unit]
     channels = [c for c in channels if "dc" not in words.fold(c.heading).split("_")] or channels
@@ -86,7 +86,7 @@ def _readings(file: TimeTable) -> list[Channel]:
 def _is_a_name_with_a_unit(channel: Channel) -> bool:
     """Beside "Ann (kWh)", a column with no unit is a member too. Beside "Usage (kWh)" it is not."""
     name = words.without_unit(channel.heading)
-    said = words.role_of(name) or words.MEASURE.search(words.fold(name))
+    said = words.names_a_measure(name)
     return bool(words.unit_of(channel.heading) and name and not said and not channel.key)
 
 
@@ -188,7 +188,7 @@ def _may_be_one_member(series: Sequence[Owned]) -> bool:
     measures = [words.MEASURE.findall(words.fold(words.spaced(owner))) for owner in owners]
     if len(set(map(tuple, measures))) > 1 and sum(map(bool, measures)) > len(owners) / 2:
         return True
-    if not 2 <= len(owners) <= len(series) <= _MOST_OF_ONE_METER:
+    if len(series) > _MOST_OF_ONE_METER or len(owners) < 2:
         return False
     unexplained = [s for s in series if s.role is None]
     if len(unexplained) == len(series):

@@ -59,7 +59,7 @@ class Opened:
         if wanted is not None:
             keyed = [c for c in channels if c.key == wanted] if channels[0].key else []
             channels = keyed or self.heading(wanted)
-        filled = [c for c in channels if not np.isnan(c.group.values[:, c.position]).all()]
+        filled = [c for c in channels if not np.isnan(c.values).all()]
         if len(channels := filled or channels) > 1:
             several = len({channel.key for channel in channels}) > 1
             raise self.several([c.name if several else c.heading for c in channels])
@@ -76,8 +76,8 @@ class Opened:
         units = [None if kind == "signed" else spec.unit or c.unit for c in channels]
         if kind == "signed" and (spec.unit or spec.cumulative):
             raise InputError(f"{self.key} is a price, and takes no unit or total. Use its scale.")
-        if kind != "signed" and "scale" not in spec.model_fields_set:
-            self._check_units([] if spec.unit else channels)
+        if kind != "signed" and not spec.unit and "scale" not in spec.model_fields_set:
+            self._check_units(channels)
         if spec.cumulative and not all(unit in words.KWH_PER_UNIT for unit in units):
             raise InputError(f'{self.key} is a running total, so give it unit = "kWh" or "Wh".')
         if kind == "signed" and "scale" not in spec.model_fields_set:

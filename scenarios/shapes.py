@@ -28,8 +28,7 @@ def is_dark_at_night(channel: Channel, *others: Channel) -> bool:
 
 def amounts(channel: Channel) -> Floats:
     """The readings in the file's order, or the rises of a running total. NaN for a fault."""
-    values = channel.group.values[:, channel.position]
-    values = np.where(np.isfinite(values), values, np.nan)
+    values = np.where(np.isfinite(channel.values), channel.values, np.nan)
     order = np.argsort(channel.group.clock_s, kind="stable")
     if looks_cumulative(values[order]):
         values[order] = np.diff(values[order], append=np.nan)

@@ -22,11 +22,7 @@ from gridpact.scenarios.reading.columns import (
     zero_idle_registers,
 )
 from gridpact.scenarios.reading.keys import find_keys
-from gridpact.scenarios.reading.layout import (
-    Text,
-    find_body,
-    read_texts,
-)
+from gridpact.scenarios.reading.layout import Text, find_body, read_texts
 from gridpact.scenarios.reading.numbers import UNREADABLE, read_numbers
 from gridpact.scenarios.reading.options import Options
 from gridpact.scenarios.reading.table import Table, read_table
@@ -61,6 +57,11 @@ class Channel:
     @property
     def name(self) -> str:
         return self.key or self.heading
+
+    @property
+    def values(self) -> Floats:
+        """In the order of the file."""
+        return self.group.values[:, self.position]
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,9 +114,8 @@ def _read(source: Source, options: Options) -> TimeTable:
     texts = read_texts(table, textual) if textual else {}
     check_formulas(table, texts, timed)
     blank_missing(table, texts, values, notes)
-    headed = {table.header[k]: text for k, text in texts.items()}
-    times = on_stated_clock(times, remarks, headed, source.label, notes)
-    texts = {k: texts[k] for k in texts if not words.ZONE.search(words.fold(table.header[k]))}
+    zones = [texts.pop(k) for k in list(texts) if words.ZONE.search(words.fold(table.header[k]))]
+    times = on_stated_clock(times, remarks, zones, source.label, notes)
     units = {k: _heading_unit(table.header[k], titles + footers) for k in numeric}
     if not any(units.values()):
         corner = words.unit_of(times.heading)  # where a pivot table puts it

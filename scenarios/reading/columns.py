@@ -10,11 +10,7 @@ import pandas as pd
 from gridpact.market.arrays import Floats, Ints
 from gridpact.market.errors import InputError
 from gridpact.scenarios.reading import words
-from gridpact.scenarios.reading.layout import (
-    Text,
-    read_texts,
-    sample_rows,
-)
+from gridpact.scenarios.reading.layout import Text, read_texts, sample_rows
 from gridpact.scenarios.reading.numbers import is_missing, is_number
 from gridpact.scenarios.reading.quantities import split_cell
 from gridpact.scenarios.reading.table import Table
@@ -97,11 +93,7 @@ def _tells_rows_apart(
     if not all(map(str.isdigit, cells)) or column == len(table.header) - 1 or not cells:
         return False
     heading = table.header[column]
-    reads = (
-        words.unit_of(heading)
-        or words.role_of(heading)
-        or words.MEASURE.search(words.fold(heading))
-    )
+    reads = words.unit_of(heading) or words.names_a_measure(heading)
     if reads or len(table.header) > _MOST_TEXT_COLUMNS:
         return False
     names = read_texts(table, [column])[column].codes[timed]

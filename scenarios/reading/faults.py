@@ -132,14 +132,13 @@ def _gaps(
     if len(holes) and (strays := stray_rows(bundle.file)):
         told.append(strays)
     for place, cell, more in _cells(bundle, rows, np.isnan(values)):
-        fault, remedy = (
-            f"the reading is {repr(cell) if cell else 'empty'}{more}",
-            "Enter it, or fill",
-        )
         if cell and is_number(cell) and parse_number(cell, "point") != 0:
-            fault, remedy = f"the total starts anew at {cell}{more}, so its rise is unknown", "Fill"
-        remedy = f"It was {filled}." if options.gaps else f"{remedy} gaps with {fill}."
-        told.append(f"{place}: {fault}. {remedy}")
+            fault = f"the total starts anew at {cell}{more}, so its rise is unknown"
+            remedy = f"Fill gaps with {fill}."
+        else:
+            fault = f"the reading is {repr(cell) if cell else 'empty'}{more}"
+            remedy = f"Enter it, or fill gaps with {fill}."
+        told.append(f"{place}: {fault}. " + (f"It was {filled}." if options.gaps else remedy))
     if options.gaps == "interpolate":
         found.notes += _long_gap(bundle, rows, values)
 

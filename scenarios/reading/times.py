@@ -22,9 +22,7 @@ from gridpact.scenarios.reading.stamps import (
     without_bare_ranges,
 )
 from gridpact.scenarios.reading.table import Table
-from gridpact.scenarios.reading.unfolding import (
-    PERIODS_A_DAY,
-)
+from gridpact.scenarios.reading.unfolding import PERIODS_A_DAY
 
 _ANY_YEAR = 2025
 

@@ -33,9 +33,9 @@ def stamps_across(header: Sequence[str], first_row: Sequence[str]) -> list[int]:
 
 def one_reading_a_row(table: Table) -> Table:
     """Unfold a table that has a column for each time, and a row for each day or member."""
-    if across := _periods_across(table):
+    across = numbered = _periods_across(table)
+    if numbered:
         labels, headings = [str(k + 1) for k in range(len(across))], ["period", "value"]
-        usual = max(count for count in PERIODS_A_DAY if count <= len(across))
     elif across := stamps_across(table.header, table.row(0)):
         times, said = zip(*(_time_and_words(table.header[k]) for k in across), strict=True)
         if len(set(said)) > 1:
@@ -44,7 +44,7 @@ def one_reading_a_row(table: Table) -> Table:
                 f"{listing(sorted(set(said))[:2])}. Keep one kind in each file."
             )
         labels, headings = list(without_bare_ranges(times)), ["time", said[0] or "value"]
-        clock_s, usual = parse_times(labels).clock_s, len(across)
+        clock_s = parse_times(labels).clock_s
         if clock_s[-1] == 0 < clock_s[0]:
             labels[-1] = "24:00"
     else:
@@ -53,8 +53,8 @@ def one_reading_a_row(table: Table) -> Table:
     for row in table.split(table.records):
         row += [""] * (len(table.header) - len(row))
         front, cells = row[: across[0]], [row[column] for column in across]
-        if headings[0] == "period":
-            cells = _of_one_day(cells, usual)
+        if numbered:
+            cells = _of_one_day(cells)
         pairs = zip(labels, cells, strict=False)
         records += [join_cells([*front, *pair], table.delimiter) for pair in pairs]
         counts.append(len(cells))
@@ -76,8 +76,9 @@ def _periods_across(table: Table) -> list[int]:
     return list(numbers) if kinds - {None} == {"date"} else []
 
 
-def _of_one_day(cells: list[str], usual: int) -> list[str]:
+def _of_one_day(cells: list[str]) -> list[str]:
     """Without the columns that only a longer day fills."""
+    usual = max(count for count in PERIODS_A_DAY if count <= len(cells))
     if not any(clean(cell).strip("0.,") and not is_missing(clean(cell)) for cell in cells[usual:]):
         cells = cells[:usual]
         if all(is_missing(clean(cell)) for cell in cells[usual * 23 // 24 :]):

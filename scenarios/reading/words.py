@@ -137,6 +137,11 @@ def names_time(heading: str) -> bool:
     return bool(TIME.search(folded := fold(heading))) or folded in ("start", "end", "from", "to")
 
 
+def names_a_measure(heading: str) -> bool:
+    """Whether `heading` says what is read, as "Usage" and "Value" do and a name does not."""
+    return bool(role_of(heading) or MEASURE.search(fold(heading)))
+
+
 def is_no_reading(heading: str) -> bool:
     """Whether a column holds money or weather, say. "Current load (kW)" holds no current."""
     folded = fold(heading)

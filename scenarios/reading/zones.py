@@ -36,17 +36,16 @@ _ABBREVIATIONS = {
 
 
 def on_stated_clock(
-    times: Times, remarks: str, columns: dict[str, Text], label: str, notes: list[str]
+    times: Times, remarks: str, columns: Sequence[Text], label: str, notes: list[str]
 ) -> Times:
-    """Give stamps that have no offset the clock that the file names. `columns` are its texts."""
+    """Give stamps that have no offset the clock that the file names. `columns` hold zones."""
     if not np.isnan(times.stamps.offset_s).any():
         return times
     said = words.spaced(times.heading)
-    for heading, text in columns.items():
-        if words.ZONE.search(words.fold(heading)):
-            if (offsets_s := _offsets_by_row(text.distinct)) is not None:
-                return _with_offsets(times, offsets_s[text.codes])
-            said += f" {next(filter(None, text.distinct), '')}"
+    for text in columns:
+        if (offsets_s := _offsets_by_row(text.distinct)) is not None:
+            return _with_offsets(times, offsets_s[text.codes])
+        said += f" {next(filter(None, text.distinct), '')}"
     for zone in filter(None, map(_zone_in, (said, *_SAYS_ZONE.findall(remarks)))):
         return replace(times, zone=zone)
     if not (found := _UTC.search(said) or _SAYS_UTC.search(remarks)):
