@@ -109,17 +109,17 @@ class Coordinator(mesa.Agent):
             self._negotiation.planner,
             self._what_if(*job),
         )
-        meters = tally.count(schedule).meter_kw
+        metering = tally.count(schedule).metering
         # A user's code may move with the tariff in a way that nobody can derive.
         smooth = planner.smooth and len(fixed.rows) == len(planner.members)
         answer = NetLoad(
-            meters.sum(axis=0),
+            metering.meter_kw.sum(axis=0),
             schedule.cost,
             bill=float(schedule.bills.sum()),
-            import_kw=np.maximum(meters, 0).sum(axis=0),
-            surplus_pv_kw=schedule.surplus_pv_kw,
+            import_kw=metering.readings.bought_kw.sum(axis=0),
+            surplus_pv_kw=metering.surplus_pv_kw,
             slopes=schedule.slopes if wants_slope and smooth else None,
-            carried_slope=schedule.carried_slope,
+            third_party=metering.third_party,
         )
         return answer, tally
 

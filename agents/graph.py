@@ -1,4 +1,4 @@
-"""The sharing graph: the members, and the power that passed between them on the last day."""
+"""The sharing graph: members and assets, and the power that passed between them on the last day."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -23,8 +23,9 @@ class SharingGraph:
     networkx graph only once someone has asked for it, and from then on after every day.
     """
 
-    def __init__(self, agents: Sequence[Any], step_h: float) -> None:
-        self._agents, self._step_h = agents, step_h
+    def __init__(self, agents: Sequence[Any], assets: Sequence[str], step_h: float) -> None:
+        self._agents = {agent.name: agent for agent in agents} | dict.fromkeys(assets)
+        self._step_h = step_h
         self._graph: nx.DiGraph | None = None
         self.transfers: Transfers | None = None
 
@@ -43,7 +44,7 @@ class SharingGraph:
 
     def _write(self, graph: nx.DiGraph) -> None:
         graph.clear_edges()
-        graph.add_nodes_from((agent.name, {"agent": agent}) for agent in self._agents)
+        graph.add_nodes_from((name, {"agent": agent}) for name, agent in self._agents.items())
         if self.transfers is None:
             return
         flows, count = self.transfers.flows, len(self._agents)
@@ -53,7 +54,7 @@ class SharingGraph:
         kw.flags.writeable = False
         kwh = self._step_h * kw.sum(axis=1)
         stored = self._step_h * np.bincount(edge, self.transfers.storage_kw, len(pairs))
-        names = [agent.name for agent in self._agents]
+        names = list(self._agents)
         edges = zip(pairs.tolist(), kw, kwh.tolist(), stored.tolist(), strict=True)
         graph.add_edges_from(
             (names[pair // count], names[pair % count], {"kw": a, "kwh": b, "storage_kwh": c})

@@ -75,10 +75,12 @@ class NetLoad(Message):
         From a member: the intervals in which its policy's plan had to be cut.
     bill : float or None
         From a coordinator: what its members' meters would pay.
+    third_party : float
+        The part of that bill which the operator would not get: a fee, or less an incentive.
     import_kw, surplus_pv_kw : array (intervals,) or None
-        From a coordinator: what those meters take in, and the part of their export that is PV.
-    slopes, carried_slope : object
-        How the answer moves with the price, if that is known. Leave them as they are.
+        From a coordinator: what those meters buy, and the part of their export that is PV.
+    slopes : object
+        How the answer moves with the price, if that is known. Leave it as it is.
     """
 
     net_kw: Floats
@@ -89,7 +91,7 @@ class NetLoad(Message):
     import_kw: Floats | None = None
     surplus_pv_kw: Floats | None = None
     slopes: Any = None
-    carried_slope: Any = None
+    third_party: float = 0.0
     _first_net_kw: Floats | None = field(default=None, repr=False)  # before any replacing
 
 

@@ -85,7 +85,9 @@ class Microgrid(mesa.Model):
         self._coordinators = {name: Coordinator(self, context, name) for name in names}
         positions = range(len(scenario.member_names))
         self._prosumers = tuple(prosumer_class(self, context, k) for k in positions)
-        self._sharing = SharingGraph(self._prosumers, scenario.timeline.step_h)
+        self._sharing = SharingGraph(
+            self._prosumers, scenario.assets.names, scenario.timeline.step_h
+        )
         self._membership = (
             Membership(settings.membership, names, settings.seed) if settings.membership else None
         )
@@ -134,9 +136,10 @@ class Microgrid(mesa.Model):
     def graph(self) -> nx.DiGraph:
         """Who supplied whom on the last settled day.
 
-        Each node is a member's name, with the prosumer as its `agent`. Each edge has `kw`, an array
-        (intervals,) of the power sent, its `kwh`, and the part `storage_kwh` that came out of a
-        store. The edges are replaced after every day. They are a record, and not the network.
+        Each node is a member's name, with the prosumer as its `agent`, or a shared asset's, whose
+        `agent` is None. Each edge has `kw`, an array (intervals,) of the power sent, its `kwh`, and
+        the part `storage_kwh` that came out of a store. The edges are replaced after every day.
+        They are a record, and not the network.
         """
         return self._sharing.networkx
 
@@ -188,7 +191,8 @@ class Microgrid(mesa.Model):
         if before is None:
             self._context.begin(scenario.day(self.days_done))
         else:
-            self._context.begin(scenario.day(self.days_done, before.devices, before.generation_kw))
+            left = (before.devices, before.generation_kw, before.owned_kwh)
+            self._context.begin(scenario.day(self.days_done, *left))
         self._operator.begin_day()
         self._brief_members()
 
@@ -208,7 +212,8 @@ class Microgrid(mesa.Model):
         )
         policies = [prosumer.policy_name for prosumer in self._prosumers]
         self._settlement = settle(context.day, decision, plans, policies, allocator)
-        self._sharing.record(transfers(self._settlement.equilibrium.schedule, scenario.lines))
+        site = scenario.assets.site if scenario.assets.names else None
+        self._sharing.record(transfers(self._settlement.equilibrium.schedule, scenario.lines, site))
         self._advance_day(self._settlement.result)
 
     def _advance_day(self, day: DayResult) -> None:

@@ -4,7 +4,8 @@ By messages, the steps are these:
 
 1. Members who plan on the tariff are sent it, and their answers are fixed.
 2. The others are scheduled around them. In a small coalition, or under a trace, each of Newton's
-   rounds is a message to every member. A larger one finds its price in the compiled batch.
+   rounds is a message to every member. A larger one finds its price in the compiled batch,
+   and so does one in which a fee gives each meter a price of its own.
 3. Each of those members is sent its internal price, or its plan where there is no such price, and
    its answer is what counts. One who answers otherwise than foreseen is held to that answer, and
    the rest are scheduled again.
@@ -28,6 +29,7 @@ from gridpact.agents.policies.member import is_optimal
 from gridpact.agents.policies.planning import Planner, plans_at_internal_price
 from gridpact.agents.polling import MessageClearing, Poll, Poller
 from gridpact.agents.prosumer import Prosumer
+from gridpact.agents.settlement.breaches import require_within_limits
 from gridpact.market.arrays import Floats, Ints
 from gridpact.market.charges.tariff import Tariff
 from gridpact.market.clearing.bidding import Bidders
@@ -36,7 +38,6 @@ from gridpact.market.clearing.lookahead import Lookahead, in_own_money
 from gridpact.market.clearing.optimum import PriceClearing
 from gridpact.market.clearing.ordered import Ordered
 from gridpact.market.clearing.scheduler import Scheduler
-from gridpact.market.coalitions import Coalitions
 from gridpact.market.devices.base import Decisions
 from gridpact.market.members import Members
 from gridpact.market.schedule import Schedule
@@ -68,7 +69,8 @@ class Negotiation:
     ) -> None:
         scenario, day = context.scenario, context.day
         self._context, self._apart = context, apart
-        self.rows = np.array([prosumer.position for prosumer in prosumers])
+        self.rows = day.members.ownership.rows(np.array([each.position for each in prosumers]))
+        """The members' meters, and then those of their parts of assets."""
         self._members, self._may_export = day.members.take(self.rows), scenario.sharing.separable
         self._poller = Poller(prosumers, self._members, self._may_export, poll)
         own = [k for k, each in enumerate(prosumers) if not is_optimal(each.policy)]
@@ -108,7 +110,7 @@ class Negotiation:
         """Schedules any group of the members in the compiled batch, or in another process."""
         small = len(prosumers) <= MOST_IN_EVERY_ROUND and not self._in_blocks
         every_round = self.always_asks or small
-        if every_round and isinstance(core, PriceClearing):
+        if every_round and isinstance(core, PriceClearing) and initial.sharing is None:
             core = MessageClearing(self._poller.ask_round)
         self._asking = around(core, self._poller.ask_bidders)
 
@@ -156,7 +158,7 @@ class Negotiation:
             wanted, moved = self._poller.hear(schedule, free)
             if final and self.unforeseeable and not moved.any():
                 # One who would answer otherwise alone cannot be scheduled in sub-coalitions.
-                alone = self.scheduler.apart(fixed.effective, tariff, Coalitions.singletons(count))
+                alone = self.scheduler.apart(fixed.effective, tariff, self._members.ownership.alone)
                 moved = self._poller.hear(alone, free)[1]
             if not moved.any():
                 answered = Decisions(dict(zip(self._members.devices, wanted, strict=True)))
@@ -178,5 +180,8 @@ class Negotiation:
 
     def _meters(self, scheduler: Scheduler, members: Members, tariff: Tariff) -> Schedule:
         if self._apart:
-            return scheduler.apart(members, tariff, Coalitions.singletons(len(members)))
-        return scheduler.schedule(members, tariff)
+            schedule = scheduler.apart(members, tariff, self._members.ownership.alone)
+        else:
+            schedule = scheduler.schedule(members, tariff)
+        require_within_limits(schedule, self._context.scenario, self._context.day)
+        return schedule

@@ -194,7 +194,7 @@ def _summed(replies: Sequence[NetLoad]) -> NetLoad:
 
     if len(replies) == 1:
         return replies[0]
-    summed = ("net_kw", "cost", "bill", "import_kw", "surplus_pv_kw", "slopes", "carried_slope")
+    summed = ("net_kw", "cost", "bill", "import_kw", "surplus_pv_kw", "slopes", "third_party")
     return NetLoad(**{name: total(name) for name in summed})
 
 

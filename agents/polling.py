@@ -18,7 +18,7 @@ from gridpact.market.clearing.batch import clear_by_asking
 from gridpact.market.clearing.optimum import PriceClearing
 from gridpact.market.clearing.replies import Replies, answer
 from gridpact.market.clearing.scheduler import Scheduler
-from gridpact.market.devices.base import Decisions
+from gridpact.market.devices.base import STORE_PRICE, Decisions
 from gridpact.market.members import Members
 from gridpact.market.schedule import Schedule
 
@@ -79,15 +79,18 @@ class Poller:
 
     def ask_round(self, members: Members, price: Floats, replies: Replies) -> None:
         """Announce an internal price, and gather one reply from each member who follows it."""
-        prosumers = [self._everyone[k] for k in members.ids.tolist()]
-        follows = [is_optimal(p.policy) and p.position not in self.held for p in prosumers]
+        prosumers = [self._everyone.get(k) for k in members.ids.tolist()]  # an asset has none
+        follows = [
+            bool(p and is_optimal(p.policy) and p.position not in self.held) for p in prosumers
+        ]
         answer(members.fleet, np.flatnonzero(np.logical_not(follows)), price, replies)
         rows = np.flatnonzero(follows).tolist()
+        asked = [self._everyone[k] for k in members.ids[rows].tolist()]
         signals = [PriceSignal(price, price, internal=True)] * len(rows)
         if (later := self.later_price) is not None:
             own = np.searchsorted(self._members.ids, members.ids[rows])
             signals = [replace(signals[0], later_price=later[k]) for k in own.tolist()]
-        for k, each in zip(rows, self._poll([prosumers[k] for k in rows], signals), strict=True):
+        for k, each in zip(rows, self._poll(asked, signals), strict=True):
             replies.rows[k], replies.stores[k] = each.slopes or (0, 0)
             replies.rows["net_kw"][k], replies.own_cost[k] = each.net_kw, each.cost
 
@@ -111,8 +114,9 @@ class Poller:
 def _closing_signals(schedule: Schedule, rows: Ints, later: Floats | None) -> list[PriceSignal]:
     """For each member at `rows`, its internal price, or its plan where no price would give it."""
     tariff, prices, signals = schedule.tariff, schedule.internal_price, list[Any]()
+    own = schedule.decisions.details.get(STORE_PRICE) if schedule.cleared else None
     for k in rows.tolist():
-        price = None if prices is None else prices[schedule.meter[k]]
+        price = None if prices is None else prices[schedule.meter[k]] if own is None else own[k]
         plan = None if schedule.cleared else plan_of(schedule.decisions.power_kw, k)
         later_price = None if later is None else later[k]
         if price is None or np.isnan(price).any():

@@ -210,7 +210,8 @@ class Prosumer(mesa.Agent):
                 "it plan on the tariff, or remove [devices]."
             )
         if policy.uses_internal_price:
-            check_bidding(scenario.settings, scenario.lines, scenario.label, label_of(choice.name))
+            where = (scenario.settings, scenario.assets.sites, scenario.lines, scenario.label)
+            check_bidding(*where, label_of(choice.name))
         self._choice, self._policy, self._given = choice, policy, instance is not None
         if choice.name not in MEMBER.built_in or len(scenario.member_names) <= _MOST_REMEMBERING:
             self._history = deque(self._history, maxlen=_REMEMBERED_DAYS)

@@ -189,7 +189,8 @@ class _Environment(ParallelEnv):
         """
         model = self._model
         assert model.last_day is not None
-        again = self._model._context.scenario.day(model.last_day.day, model.last_day.devices)
+        last = model.last_day
+        again = model._context.scenario.day(last.day, last.devices, owned_kwh=last.owned_kwh)
         return self._observe(again.members)
 
     def _observe(self, members: Members) -> _Observations:

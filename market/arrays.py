@@ -45,6 +45,8 @@ def take_rows(array: NDArray[Any], rows: Ints) -> NDArray[Any]:
 
 def sum_by(group: Ints, values: Floats) -> Floats:
     """Add up the rows of `values` that have the same `group`, which is numbered from 0."""
-    totals = np.zeros((group.max() + 1, *values.shape[1:]))
+    if not (last := group.max()):
+        return values.sum(axis=0, keepdims=True)
+    totals = np.zeros((last + 1, *values.shape[1:]))
     np.add.at(totals, group, values)
     return totals

@@ -3,17 +3,19 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple, cast
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from gridpact.market.arrays import Floats, Ints, Records, float_fields
+from gridpact.market.charges.connections import Connections
 from gridpact.market.devices.base import BATTERY, LOAD, SHIFT, Decisions, DeviceKind
 from gridpact.market.devices.battery import Batteries
 from gridpact.market.devices.load import Load
 from gridpact.market.devices.shift import Shift
 from gridpact.market.devices.store import Store
 from gridpact.market.devices.worth import WORTH
+from gridpact.market.ownership import Ownership
 
 _TRAITS = np.dtype(float_fields("fixed_cost", "size_kwh", "shift_weight"))
 _SPAN = np.dtype([("first", "i8"), ("stop", "i8")])
@@ -37,22 +39,33 @@ class Fleet(NamedTuple):
 
 @dataclass(frozen=True)
 class Members:
-    """n members over T intervals. Every array, and every device, has a row for each member."""
+    """n members over T intervals. Every array, and every device, has a row for each member.
+
+    An owner's part of a shared asset is a row like any other here. `ownership.py` says why.
+    """
 
     ids: Ints  # each member's position in the scenario, which it keeps in any group
     pv_kw: Floats
     fixed_cost: Floats  # what no decision changes, for the whole day
     size_kwh: Floats  # the energy that the member could move in a day; tolerances scale with it
     devices: Mapping[str, DeviceKind]
+    connections: Connections
+    owner_ids: Ints  # its own id, unless the row is a part of an asset
 
     @staticmethod
-    def build(pv_kw: Floats, fixed_cost: Floats, devices: Sequence[DeviceKind]) -> "Members":
+    def build(
+        pv_kw: Floats,
+        fixed_cost: Floats,
+        devices: Sequence[DeviceKind],
+        connections: Connections,
+        owner_ids: Ints | None = None,
+    ) -> "Members":
         """All members of a scenario. `devices` must hold a load, a shift and a battery."""
         size_kwh = devices[0].step_h * pv_kw.sum(axis=1) + sum(each.size_kwh for each in devices)
         named = {device.name: device for device in devices}
-        return Members(
-            np.arange(len(pv_kw)), np.array(pv_kw, order="C"), fixed_cost, size_kwh, named
-        )
+        ids, pv_kw = np.arange(len(pv_kw)), np.array(pv_kw, order="C")
+        owner_ids = ids if owner_ids is None else owner_ids
+        return Members(ids, pv_kw, fixed_cost, size_kwh, named, connections, owner_ids)
 
     def __len__(self) -> int:
         return len(self.ids)
@@ -88,6 +101,10 @@ class Members:
     def stores(self) -> list[Store]:
         """Every kind of store, with the batteries first."""
         return [device for device in self.devices.values() if isinstance(device, Store)]
+
+    @cached_property
+    def ownership(self) -> Ownership:
+        return Ownership.of(self.ids, self.owner_ids)
 
     @cached_property
     def pv_total_kw(self) -> Floats:
@@ -126,10 +143,17 @@ class Members:
             self.step_h,
         )
 
-    def forces_export(self, export_price: Floats) -> bool:
-        """Whether a fixed plan gives out more than it consumes while export costs money."""
-        negative = export_price < 0
-        return bool(negative.any() and (self.load.demand["low_kw"][:, negative] < 0).any())
+    def forced_export(self, export_price: Floats) -> Any:
+        """The intervals in which export is limited or costs money, if a fixed plan feeds in in any.
+
+        Other stores may then give out power in the rest of them, to make room.
+        """
+        unwanted = (export_price < 0) | self.connections.limits_export
+        return unwanted & (unwanted.any() and self._feeds_in[unwanted].any())
+
+    @cached_property
+    def _feeds_in(self) -> Any:
+        return (self.load.demand["low_kw"] < 0).any(axis=0)
 
     def same_as(self, other: "Members") -> bool:
         """Whether `other` is the same members, with the same limits and costs."""
@@ -143,9 +167,8 @@ class Members:
         """Copy out the members at the positions `chosen`."""
         rows = np.asarray(chosen, dtype=np.int64)
         devices = {name: device.take(rows) for name, device in self.devices.items()}
-        return Members(
-            self.ids[rows], self.pv_kw[rows], self.fixed_cost[rows], self.size_kwh[rows], devices
-        )
+        arrays = (self.ids[rows], self.pv_kw[rows], self.fixed_cost[rows], self.size_kwh[rows])
+        return Members(*arrays, devices, self.connections.take(rows), self.owner_ids[rows])
 
     def with_devices(self, *devices: DeviceKind) -> "Members":
         """The same members, with each of `devices` in place of the one of its name."""

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from gridpact.market.arrays import Floats, Ints, sum_by
+from gridpact.market.charges.metering import Metering
 from gridpact.market.charges.tariff import Tariff
 from gridpact.market.devices.base import Decisions
 from gridpact.market.members import Members
@@ -27,7 +28,10 @@ class Sharing:
 
 @dataclass(frozen=True)
 class Schedule:
-    """The decisions of some members, and what they cost. Member k is behind meter `meter[k]`."""
+    """The decisions of some members, and what they cost.
+
+    Member k is billed with all others of the same `meter[k]`, as if they were behind one meter.
+    """
 
     members: Members
     tariff: Tariff
@@ -36,20 +40,32 @@ class Schedule:
     meter: Ints  # (n,), numbered from 0
     total_kw: Floats  # (meters, T), each meter's net load before any curtailment
     internal_price: Floats | None = None  # (meters, T), μ where there is one
-    slopes: Floats | None = None  # (2, T, T), how total import and export move with the prices
+    slopes: Floats | None = None  # how it moves with the prices, as `clearing/slopes.py` lays out
     cleared: bool = False  # whether optimal members' decisions are exactly their replies to μ
     fallbacks: int = 0  # meters that the fast path could not clear
     converged: bool = True
     cuts: int = 0  # intervals in which a coordinator's own plan could not be carried out
     line_kw: Mapping[int, Floats] = field(default_factory=dict)  # on limited lines, by their id
     pooled_line_kw: Mapping[int, Floats] = field(default_factory=dict)  # between pooled batteries
-    carried_slope: Floats | None = None
-    """How (T,) the first day's cost moves with the prices, by storing more for later days."""
 
     @cached_property
+    def metering(self) -> Metering:
+        members, one = self.members, len(self.total_kw) == 1
+        return Metering(
+            self.tariff,
+            members.step_h,
+            members.connections,
+            self.meter,
+            self.decisions,
+            members.pv_kw,
+            self.total_kw,
+            members.pv_total_kw[None] if one else sum_by(self.meter, members.pv_kw),
+        )
+
+    @property
     def bills(self) -> Floats:
         """The bill of each meter."""
-        return self.tariff.bill(self.meter_kw, self.members.step_h)
+        return self.metering.bills
 
     @property
     def cost(self) -> float:
@@ -58,39 +74,26 @@ class Schedule:
 
     @property
     def separate_costs(self) -> Floats:
-        """Each member's bill and own cost (n,), where each has a meter to itself."""
-        return self.bills[self.meter] + self.own_cost
-
-    @cached_property
-    def meter_kw(self) -> Floats:
-        """The net load (meters, T) that the operator sees."""
-        return self.total_kw + self._curtailed_kw
+        """Each player's bill and own cost, where each has a meter to itself."""
+        ownership = self.members.ownership
+        return np.asarray(
+            self.bills[self.meter[: ownership.players]] + ownership.sums(self.own_cost)
+        )
 
     @property
-    def surplus_pv_kw(self) -> Floats:
-        """The part (T,) of all export that is PV, which the operator may spill."""
-        return np.clip(-self.meter_kw, 0.0, self._sun_kw - self._curtailed_kw).sum(axis=0)
+    def meter_kw(self) -> Floats:
+        """The net load (meters, T) that the operator sees."""
+        return self.metering.meter_kw
 
-    @cached_property
+    @property
     def pv_kw(self) -> Floats:
-        """Each member's PV after curtailment, which falls on all behind a meter pro rata."""
-        kept = 1 - self._curtailed_kw / np.where(self._sun_kw > 0, self._sun_kw, 1.0)
-        return self.members.pv_kw * kept[self.meter]
+        """Each member's PV (n, T), after curtailment."""
+        return self.metering.pv_kw
 
-    @cached_property
+    @property
     def net_kw(self) -> Floats:
         """Each member's net load (n, T), after curtailment."""
-        return self.decisions.draw_kw - self.pv_kw
-
-    @cached_property
-    def _sun_kw(self) -> Floats:
-        if len(self.total_kw) == 1:
-            return self.members.pv_total_kw[None]
-        return sum_by(self.meter, self.members.pv_kw)
-
-    @cached_property
-    def _curtailed_kw(self) -> Floats:
-        return self.tariff.curtailed(self.total_kw, self._sun_kw)
+        return self.metering.net_kw
 
 
 def join_schedules(members: Members, groups: Iterable[Ints], parts: Sequence[Schedule]) -> Schedule:
@@ -105,7 +108,6 @@ def join_schedules(members: Members, groups: Iterable[Ints], parts: Sequence[Sch
         for part in parts
     ]
     slopes = [part.slopes for part in parts if part.slopes is not None]
-    carried = [part.carried_slope for part in parts if part.carried_slope is not None]
     return Schedule(
         members,
         parts[0].tariff,
@@ -121,7 +123,6 @@ def join_schedules(members: Members, groups: Iterable[Ints], parts: Sequence[Sch
         sum(part.cuts for part in parts),
         {line: kw for part in parts for line, kw in part.line_kw.items()},
         {line: kw for part in parts for line, kw in part.pooled_line_kw.items()},
-        np.sum(carried, axis=0) if len(carried) == len(parts) else None,
     )
 
 

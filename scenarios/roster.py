@@ -12,7 +12,7 @@ from gridpact.market.errors import InputError
 from gridpact.scenarios.needs import GatheredNeeds, Needs, Part, no_needs
 from gridpact.scenarios.problems import listing
 from gridpact.scenarios.reading.records import clock_keys, numeric_keys
-from gridpact.scenarios.schema.fields import clock_hours
+from gridpact.scenarios.schema.fields import Section, clock_hours
 from gridpact.scenarios.schema.members import Member, MemberKeys
 
 NUMERIC_KEYS = numeric_keys(MemberKeys)
@@ -53,6 +53,11 @@ class Roster:
     outside the run are treated as in `profiles`.
     """
 
+    @property
+    def consumes(self) -> Any:
+        """Whether each member has any load, a car or a heat pump."""
+        return self.mean_load_kw + self.keys["ev_kwh"] + self.keys["heat_pump_kw"] > 0
+
     def without(self, names: Collection[str]) -> "Roster":
         """The scenario's own members, less those named."""
         rows = [k for k, name in enumerate(self.names) if name not in names]
@@ -80,6 +85,31 @@ class _SomeProfiles:
         return base_kw[self.rows], pv_kw[self.rows]
 
 
+@dataclass(frozen=True)
+class _JoinedProfiles:
+    rosters: tuple[Roster, Roster]
+
+    def __call__(self, day: int) -> tuple[Floats, Floats]:
+        base_kw, pv_kw = zip(*(roster.profiles(day) for roster in self.rosters), strict=True)
+        return np.vstack(base_kw), np.vstack(pv_kw)
+
+
+def joined(first: Roster, second: Roster) -> Roster:
+    """The members of both, of whom only those of the `first` can have been drawn."""
+    keys = {key: np.append(values, second.keys[key]) for key, values in first.keys.items()}
+    rows = np.split(np.arange(len(first.names) + len(second.names)), [len(first.names)])
+    return Roster(
+        names=first.names + second.names,
+        keys=keys,
+        policies=[*first.policies, *second.policies],
+        coalitions=[*first.coalitions, *second.coalitions],
+        profiles=_JoinedProfiles((first, second)),
+        mean_load_kw=np.append(first.mean_load_kw, second.mean_load_kw),
+        drawn=first.drawn,
+        needs=GatheredNeeds(keys, [Part(first.needs, rows[0]), Part(second.needs, rows[1])]),
+    )
+
+
 def merge_members(table: Sequence[Member], inline: Sequence[Member], label: str) -> list[Member]:
     """The table's members and then the inline ones. An inline key overrides the table's."""
     for name, count in Counter(member.name for member in inline).items():
@@ -103,7 +133,7 @@ def member_keys(members: Sequence[MemberKeys], defaults: MemberKeys) -> dict[str
     return keys
 
 
-def own_or_default(member: MemberKeys, defaults: MemberKeys, key: str) -> Any:
+def own_or_default(member: Section, defaults: MemberKeys, key: str) -> Any:
     return getattr(member if key in member.model_fields_set else defaults, key)
 
 

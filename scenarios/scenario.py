@@ -18,6 +18,7 @@ from gridpact.market.members import Members
 from gridpact.market.network.lines import Lines
 from gridpact.market.pricing.leader import Terms
 from gridpact.market.schedule import Sharing
+from gridpact.scenarios.building.assets import read_assets
 from gridpact.scenarios.building.emissions import read_emissions
 from gridpact.scenarios.building.forecasts import Forecaster
 from gridpact.scenarios.building.graphs import build_lines
@@ -28,6 +29,7 @@ from gridpact.scenarios.building.uncertainty import (
     PvScenarios,
 )
 from gridpact.scenarios.building.window import Later, check_leaks, ends_early, later_hours
+from gridpact.scenarios.checks.charges import charge_remarks, price_faults
 from gridpact.scenarios.checks.consistency import check_consistency, remarks
 from gridpact.scenarios.devices.conditions import Conditions
 from gridpact.scenarios.devices.kinds import lay_out_members
@@ -43,7 +45,10 @@ from gridpact.scenarios.timeline import Timeline
 
 @dataclass(frozen=True)
 class Day:
-    """One day's game, on plain arrays. Plans are made for `members`, and settled on `actual`."""
+    """One day's game, on plain arrays. Plans are made for `members`, and settled on `actual`.
+
+    Both have a row for each of the meters of `Assets`, and `pv_scenarios` one for each site.
+    """
 
     index: int
     date: dt.date
@@ -84,7 +89,8 @@ class Scenario:
         problems = Problems()
         with problems.collect():
             self._read_members(reader, problems)
-        self.setting = Setting(self.sharing, self.lines, settings.coordinator.solver == "conic")
+        conic, keyed = settings.coordinator.solver == "conic", settings.sharing.keys == "static"
+        self.setting = Setting(self.sharing, self.lines, conic, keyed)
         with problems.collect():
             self.prices = read_prices(reader, self.timeline, label, self._asset_scale())
             if settings.operator.policy != "fixed":
@@ -96,8 +102,12 @@ class Scenario:
                 with problems.collect():
                     inputs.get(file, f"{label}: {name!r}")
         problems.raise_any()
-        self.notes += remarks(settings, self.roster, self.prices)
-        self._forecaster = Forecaster(self.roster, self.timeline, settings.forecast)
+        sites = self.assets.sites
+        for fault in price_faults(settings, sites, self.prices):
+            raise InputError(f"{label}: {fault}")
+        self.notes += remarks(settings, sites, self.prices)
+        self.notes += charge_remarks(settings, self.roster, self.assets)
+        self._forecaster = Forecaster(sites, self.timeline, settings.forecast)
         if settings.forecast.method == "yesterday" and self._forecaster.eve is None:
             self.notes.append("The profiles lack the day before the first, so that is foreseen.")
         hours = settings.time.lookahead_hours
@@ -132,34 +142,44 @@ class Scenario:
         index: int,
         devices: Mapping[str, Floats] | None = None,
         generation_kw: Floats | None = None,
+        owned_kwh: Floats | None = None,
     ) -> Day:
         """Day `index` as plain arrays, for gridpact's own use.
 
-        `devices` and `generation_kw` are those of the day before's `DayResult`. Stores keep their
-        level overnight, and generators ramp from where they stood.
+        The other arguments are those of the day before's `DayResult`. Stores keep their level
+        overnight, and generators ramp from where they stood.
         """
-        timeline, terms, keys = self.timeline, self.prices.terms(index), self.roster.keys
+        timeline, terms, assets = self.timeline, self.prices.terms(index), self.assets
         span, date, hour = timeline.span(index), timeline.date(index), timeline.clock_hours(index)
         if generation_kw is not None:
             terms = replace(terms, supply=replace(terms.supply, before_kw=generation_kw[:, -1]))
-        yesterday = {name: values[:, -1] for name, values in (devices or {}).items()}
+        owned_kwh = 0 * assets.shares if owned_kwh is None else owned_kwh
+        yesterday = assets.carried_over(devices, owned_kwh) if devices else {}
         self._forecaster.forget(index)
         happens, seed = self._forecaster.happens(index), self.settings.seed
         expected, draws = self._forecaster.expected(index, happens, index, seed), None
         if (uncertainty := self.settings.uncertainty) is not None:
-            pv_kw, names = expected["pv"], self.member_names
+            pv_kw, names, keys = expected["pv"], assets.sites.names, assets.sites.keys
             draws = PvScenarios(
                 pv_kw, keys["pv_kw"], names, uncertainty, seed, str(date), timeline.step_h
             )
             expected = {**expected, "pv": draws.mean_kw}
-        price, pooled = terms.usual_price, self.sharing.pooled
-        ended = bool(yesterday) and not self.settings.time.lookahead_hours
-        today = Conditions(keys, expected, price, timeline.step_h, pooled, yesterday, ended)
+        today = Conditions(
+            assets.keys,
+            assets.divide(expected),
+            terms.usual_price,
+            timeline.step_h,
+            self.sharing.pooled,
+            yesterday,
+            ended_yesterday=bool(yesterday) and not self.settings.time.lookahead_hours,
+            owner_ids=assets.owner_ids,
+            keyed=self.setting.keyed,
+        )
         own, later = self._lay_out_own(today, date, hour), self._later(index)
         window = None if later is None else later.window(today, own)
         actual = members = lay_out_members(today, own, window)
         if self.settings.forecast.method != "perfect":
-            real = replace(today, profiles=happens)
+            real = replace(today, profiles=assets.divide(happens))
             actual = lay_out_members(real, self._lay_out_own(real, date, hour), window)
         ahead = None if later is None or window is None else later.lookahead(members, window)
         times, band = timeline.times[span], self.prices.band[span]
@@ -167,7 +187,8 @@ class Scenario:
 
     def _later(self, index: int) -> Later | None:
         hours, seed = self.settings.time.lookahead_hours, self.settings.seed
-        return later_hours(index, hours, self._forecaster, self.prices, seed)
+        later = later_hours(index, hours, self._forecaster, self.prices, seed)
+        return later and replace(later, profiles=self.assets.divide(later.profiles))
 
     def _lay_out_own(self, day: Conditions, date: dt.date, hour: Floats) -> list[OwnDevices]:
         kinds = []
@@ -175,6 +196,7 @@ class Scenario:
             device = build_device(keys, f"{self.label}: devices.{name}", self.inputs)
             chosen = set(self.member_names if keys.members is None else keys.members)
             owners = [member if member in chosen else None for member in self.member_names]
+            owners += [None] * len(self.assets.parts[0])
             kinds.append(lay_out_own(name, device, owners, day, date, hour))
         return kinds
 
@@ -187,6 +209,7 @@ class Scenario:
     def _read_members(self, reader: Reader, problems: Problems) -> None:
         settings, label = self.settings, self.label
         self.roster = assemble_roster(reader, self.timeline, label)
+        self.assets = read_assets(reader, self.roster, self.timeline, label)
         graph_inputs = (self.member_names, reader, label)
         with problems.collect():
             if settings.network:
@@ -197,8 +220,8 @@ class Scenario:
         with problems.collect():
             check_own_devices(settings.devices, self.member_names, label)
         with problems.collect():
-            check_leaks(self.roster, settings.time.lookahead_hours, label)
-        check_consistency(settings, self.roster, label)
+            check_leaks(self.assets.sites, settings.time.lookahead_hours, label)
+        check_consistency(settings, self.roster, self.assets.sites, self.lines, label)
 
     def _asset_scale(self) -> float:
         sized_for = self.settings.operator.sized_for_kw

@@ -86,7 +86,7 @@ class OperatorOutcome(_ReadOnly):
     prices : mapping
         The prices by name, in money per kWh.
     net_kw : array (intervals,)
-        The sum of the members' net loads.
+        The sum of the net loads of the members and their assets.
     bill, operator_profit : float
         What the members paid, and the operator's profit, in money.
     """
@@ -115,7 +115,9 @@ class DayResult(_ReadOnly):
     price, feed_in : array (intervals,)
         The same for each interval, and what export earns.
     bill, operator_profit : float
-        What all members pay the operator, and its profit, in money.
+        What all members pay in money, with any fee or incentive, and the operator's profit.
+    third_party : float
+        The part of `bill` that the operator does not get. An incentive makes it negative.
     names, coalition, policy : tuple of str
         Each member's name, coalition and policy. Arrays follow this order.
     base_load_kw, load_kw, pv_kw, battery_kw, net_kw : array (members, intervals)
@@ -136,6 +138,12 @@ class DayResult(_ReadOnly):
         Every device's columns of `schedule.csv` by name, each (members, intervals).
     generation_kw : array (generators, intervals)
         The output of the operator's generators.
+    asset_names : tuple of str
+        The shared assets. The members' arrays of power leave them out, and those of money do not.
+    assets : mapping
+        Their `pv_kw`, `net_kw` and the columns of `devices`, each (assets, intervals).
+    owned_kwh : array (members, assets)
+        What each member's part of each asset holds as the day ends.
     """
 
     day: int
@@ -167,13 +175,18 @@ class DayResult(_ReadOnly):
     fee: Floats = field(default_factory=lambda: np.zeros(0))
     devices: Mapping[str, Floats] = field(default_factory=dict)
     generation_kw: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    third_party: float = 0.0
+    asset_names: tuple[str, ...] = ()
+    assets: Mapping[str, Floats] = field(default_factory=dict)
+    owned_kwh: Floats = field(default_factory=lambda: np.zeros((0, 0)))
 
     def __post_init__(self) -> None:
         for each in fields(self):  # sums must not depend on where an array came from
             if isinstance(value := getattr(self, each.name), np.ndarray):
                 self.__dict__[each.name] = np.ascontiguousarray(value)
-        own = {name: read_only(np.ascontiguousarray(kw)) for name, kw in self.devices.items()}
-        self.__dict__["devices"] = own
+        for key in ("devices", "assets"):
+            columns = getattr(self, key).items()
+            self.__dict__[key] = {name: read_only(np.ascontiguousarray(kw)) for name, kw in columns}
         super().__post_init__()
 
 
@@ -206,5 +219,5 @@ def member_outcomes(day: DayResult, seed: int) -> Iterator[Outcome]:
 
 
 def operator_outcome(day: DayResult) -> OperatorOutcome:
-    net_kw = day.net_kw.sum(axis=0)
+    net_kw = day.net_kw.sum(axis=0) + (day.assets["net_kw"].sum(axis=0) if day.assets else 0.0)
     return OperatorOutcome(day.day, dict(day.prices), net_kw, day.bill, day.operator_profit)

@@ -10,12 +10,14 @@ from gridpact.agents.policies.coordinator import (
 )
 from gridpact.agents.policies.guard import Guard
 from gridpact.agents.policies.views import Calendar, Situation, View
+from gridpact.market.charges.breaches import worst_breach
 from gridpact.market.charges.tariff import Tariff
 from gridpact.market.clearing.lookahead import Lookahead
 from gridpact.market.clearing.ordered import Ordered
 from gridpact.market.clearing.scheduler import Scheduler
 from gridpact.market.members import Members
 from gridpact.market.schedule import Schedule, schedule_of
+from gridpact.scenarios.problems import listing
 from gridpact.scenarios.scenario import Day, Scenario
 
 
@@ -27,7 +29,7 @@ def scheduler_for(
         return scenario.setting.optimum(day.members, day.terms.initial_tariff)
     if type(policy).plan is OrderedCoordinator.plan:
         return Ordered(scenario.sharing)
-    names, may_export = scenario.member_names, scenario.sharing.separable
+    names, may_export = scenario.assets.meter_names, scenario.sharing.separable
     return _Planned(policy, calendar, names, may_export, guard, day.lookahead)
 
 
@@ -37,7 +39,7 @@ class _Planned(Scheduler):
 
     policy: CoordinatorPolicy
     calendar: Calendar
-    names: Sequence[str]  # of all members of the scenario
+    names: Sequence[str]  # of all meters of the scenario
     may_export: bool
     guard: Guard
     lookahead: Lookahead | None  # of all members of the scenario
@@ -49,4 +51,11 @@ class _Planned(Scheduler):
         view = View(tariff.price, tariff.feed_in, situation)
         wanted = self.guard.plan(self.guard.call(self.policy.plan, view), members, False)
         decisions, cuts = members.cut(wanted, self.may_export)
-        return replace(schedule_of(members, tariff, decisions), cuts=int(cuts.sum()))
+        schedule = replace(schedule_of(members, tariff, decisions), cuts=int(cuts.sum()))
+        if breach := worst_breach(schedule.metering):
+            raise self.guard.error(
+                f"a plan for {listing(names, 5)} that passes their {breach.key} by {breach.kw:.4g} "
+                f"kW in interval {breach.interval}",
+                "Keep the sum of their net loads within the sum of their limits",
+            )
+        return schedule

@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,6 +14,7 @@ from gridpact.agents.policies.plans import Plan, plan_of
 from gridpact.agents.policies.shown import Ahead, Battery, StoreView, show_store
 from gridpact.market.arrays import Floats, frozen, read_only
 from gridpact.market.charges.base import Charge
+from gridpact.market.charges.connections import Connections
 from gridpact.market.charges.tariff import Tariff
 from gridpact.market.clearing.choice import Setting
 from gridpact.market.clearing.lookahead import Lookahead
@@ -88,7 +89,7 @@ class View:
 
     @property
     def names(self) -> tuple[str, ...]:
-        """The members who are being planned for."""
+        """The members who are being planned for, and then their parts of any shared assets."""
         return tuple(self._situation.names)
 
     @property
@@ -140,6 +141,30 @@ class View:
     def shift_limit_kw(self) -> Floats:
         """The most load (intervals,) that may be moved into or out of each interval."""
         return self._situation.curve(self._situation.members.shift.limit_kw)
+
+    @property
+    def import_limit_kw(self) -> Any:
+        """What the member adds to its coalition's limit on import, which may be infinite."""
+        return self._situation.number(self._situation.members.connections.import_kw)
+
+    @property
+    def export_limit_kw(self) -> Any:
+        """The same for export. PV that would pass that limit is curtailed."""
+        return self._situation.number(self._situation.members.connections.export_kw)
+
+    @property
+    def demand_charge(self) -> float:
+        """What the coalition pays for each kW of the day's highest import."""
+        demand = self._tariff.demand
+        return 0.0 if demand is None else float(demand.per_kw[0])
+
+    @property
+    def sharing_cost(self) -> Floats:
+        """What a shared kWh costs the coalition (intervals,), against one that its meter keeps.
+
+        That is the fee. Under an incentive, it is the price less the feed-in and the incentive.
+        """
+        return frozen(self._tariff.wedge)
 
     @cached_property
     def battery(self) -> Battery:
@@ -207,9 +232,8 @@ class View:
         return self._situation.curve(self._device(device).unplanned()[device])
 
     def cheapest_plan(self) -> Plan:
-        """The cheapest day at `price` and `feed_in`, with all of `names` behind one meter."""
-        tariff = Tariff(self.price.copy(), self.feed_in.copy(), self._situation.calendar.charges)
-        return self._cheapest(tariff, one_price=False)
+        """The cheapest day under the tariff and its charges, with all of `names` billed as one."""
+        return self._cheapest(self._tariff, one_price=False)
 
     def plan_at(self, price: ArrayLike) -> Plan:
         """The cheapest day for one who both buys and sells at `price` (intervals,), at least 0."""
@@ -218,11 +242,17 @@ class View:
             raise ValueError("plan_at needs prices of at least 0")
         return self._cheapest(Tariff(prices, prices), one_price=True)
 
+    @cached_property
+    def _tariff(self) -> Tariff:
+        return Tariff(self.price.copy(), self.feed_in.copy(), self._situation.calendar.charges)
+
     def _cheapest(self, tariff: Tariff, one_price: bool) -> Plan:
         members, ahead = self._situation.members, self._situation.lookahead
         if ahead is not None and self._situation.single:  # a coordinator's stores know their worth
             members, tariff = ahead.window, ahead.tariff(tariff)
-            tariff = Tariff(tariff.price, tariff.price) if one_price else tariff
+        if one_price:
+            members = replace(members, connections=Connections.unlimited(len(members)))
+            tariff = Tariff(tariff.price, tariff.price)
         decisions = Setting().optimum(members, tariff).schedule(members, tariff).decisions
         return plan_of(decisions.power_kw, np.s_[self._situation.rows, : len(self.price)])
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from gridpact.agents.policies.catalogue import RULE, label_of
 from gridpact.agents.policies.guard import Guard
+from gridpact.agents.settlement.breaches import require_within_limits
 from gridpact.agents.settlement.game import Game, Shares
 from gridpact.agents.settlement.rules import Rule
 from gridpact.market.allocation.game import CostGame, Tally
@@ -27,7 +28,7 @@ _FAST_BUDGET, _SLOW_BUDGET = 5_000_000, 5_000
 
 @dataclass(frozen=True)
 class CoalitionPlan:
-    """What a coordinator hands in for the members at `rows`, who are the coalition `name`."""
+    """What a coordinator hands in for the meters at `rows`, which are the coalition `name`."""
 
     name: str
     rows: Ints
@@ -36,6 +37,11 @@ class CoalitionPlan:
     schedule: Schedule  # of `fixed.effective`
     cuts: Ints
     baseline: Schedule  # at the initial tariff
+
+    @property
+    def players(self) -> Ints:
+        """The members among `rows`. The others are their parts of assets."""
+        return self.rows[: self.schedule.members.ownership.players]
 
     @property
     def together(self) -> Schedule:
@@ -73,13 +79,14 @@ class Allocator:
             self.scenario.settings.allocation,
             plan.together,
         )
-        if plan.name == ALONE or len(plan.rows) == 1:
-            return Allocation(plan, together, together.separate_costs, np.zeros(len(plan.rows)))
+        if plan.name == ALONE or len(plan.players) == 1:
+            return Allocation(plan, together, together.separate_costs, np.zeros(len(plan.players)))
         costs = CostGame(plan.scheduler, plan.schedule, self.workers, self.progress, self.tally)
+        require_within_limits(costs.alone, scenario, day, what_if_alone=True)
         rng = generator(scenario.settings.seed, "split", plan.name, day.index)
         budget = settings.budget or (_FAST_BUDGET if plan.scheduler.compiled else _SLOW_BUDGET)
         goal = Goal(settings.target_error, budget, int(rng.integers(2**63)))
-        names = tuple(scenario.member_names[k] for k in plan.rows.tolist())
+        names = tuple(scenario.member_names[k] for k in plan.players.tolist())
         exact_up_to = min(settings.exact_up_to, MOST_EXACT)
         guard = Guard(f"Rule {label_of(settings.rule)!r} for coalition {plan.name!r} on {day.date}")
         game = Game(names, costs, together, scenario.lines, exact_up_to, goal)

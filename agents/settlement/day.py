@@ -9,6 +9,8 @@ import numpy as np
 from gridpact.agents.policies.outcomes import DayResult
 from gridpact.agents.rounds import PriceDecision, Round
 from gridpact.agents.settlement.allocation import Allocation, Allocator, CoalitionPlan
+from gridpact.agents.settlement.breaches import breach_notes
+from gridpact.agents.settlement.shortfalls import asset_shortfall_notes
 from gridpact.agents.settlement.unserved import explain_unserved
 from gridpact.market.allocation.game import Tally
 from gridpact.market.arrays import Floats, sum_by, tidy
@@ -57,11 +59,15 @@ class Case:
 
     @cached_property
     def dispatch(self) -> Dispatch:
-        return self.dispatcher.serve(self.net_kw, self.schedule.surplus_pv_kw)
+        return self.dispatcher.serve(self.net_kw, self.schedule.metering.surplus_pv_kw)
 
     @property
     def bill(self) -> float:
         return float(self.schedule.bills.sum())
+
+    @property
+    def third_party(self) -> float:
+        return self.schedule.metering.third_party
 
     @property
     def operator_cost(self) -> float:
@@ -69,7 +75,7 @@ class Case:
 
     @property
     def operator_profit(self) -> float:
-        return self.terms.profit(self.bill, self.operator_cost)
+        return self.terms.profit(self.bill - self.third_party, self.operator_cost)
 
 
 @dataclass(frozen=True)
@@ -128,7 +134,9 @@ def settle(
     notes = [*decision.notes, *(each.note for each in allocations if each.note)]
     if not scenario.sharing.separable:
         notes += _unplanned_export(equilibrium.schedule)
+    notes += breach_notes(equilibrium.schedule) + asset_shortfall_notes(scenario, day.actual)
     rebate = rebates(equilibrium.happened, equilibrium.schedule, scenario.lines)
+    rebate = day.members.ownership.sums(rebate)
     alone = others["alone"].schedule
     return Settlement(
         day,
@@ -154,23 +162,27 @@ def _result(
     policies: Sequence[str],
     rebate: Floats,
 ) -> DayResult:
-    planned, happened, count = case.planned, case.happened, len(day.members)
+    planned, happened, assets = case.planned, case.happened, scenario.assets
+    count, by_owner = assets.members, day.members.ownership.sums
     (allocated, std_error, charge), cuts = np.zeros((3, count)), np.zeros(count, np.int64)
     coalition = np.empty(count, object)
     for each in allocations:
-        rows = each.plan.rows
+        rows = each.plan.players
         allocated[rows], std_error[rows] = each.shares, each.std_error
-        cuts[rows], coalition[rows] = each.plan.cuts, each.plan.name
+        cuts[rows], coalition[rows] = each.plan.cuts[: len(rows)], each.plan.name
     if happened is not planned:
-        charge = deviation_charges(planned, happened, scenario.lines)
-        allocated += charge + happened.own_cost - planned.own_cost
+        charge = by_owner(deviation_charges(planned, happened, scenario.lines))
+        allocated += charge + by_owner(happened.own_cost) - by_owner(planned.own_cost)
     allocated -= rebate
     # For those who stand alone the two are equal but for rounding, which is no saving.
     cost_alone, membership = alone.separate_costs, scenario.settings.membership
     allocated = np.where(coalition == ALONE, cost_alone, allocated)
     fee = (coalition != ALONE) * (membership.fee if membership else 0.0)
     members, tariff = happened.members, case.schedule.tariff
-    devices = {name: tidy(kw) for name, kw in members.columns(happened.decisions).items()}
+    columns = members.columns(happened.decisions)
+    meters = columns | {"pv_kw": happened.pv_kw, "net_kw": happened.net_kw}
+    sites = {name: tidy(assets.by_site(values)) for name, values in meters.items()}
+    devices = {name: sites[name][:count] for name in columns}
     return DayResult(
         day=day.index,
         date=day.date,
@@ -186,13 +198,13 @@ def _result(
         policy=tuple(policies),
         base_load_kw=devices["base_load_kw"],
         load_kw=devices["load_kw"],
-        pv_kw=tidy(happened.pv_kw),
-        battery_kw=tidy(happened.decisions[BATTERY]),
+        pv_kw=sites["pv_kw"][:count],
+        battery_kw=tidy(happened.decisions[BATTERY][:count]),
         stored_kwh=devices["stored_kwh"],
-        net_kw=tidy(happened.net_kw),
+        net_kw=sites["net_kw"][:count],
         cost_allocated=allocated,
         cost_alone=cost_alone,
-        payment=allocated - happened.own_cost,
+        payment=allocated - by_owner(happened.own_cost),
         saving=cost_alone - allocated,
         gain=_passive_cost(case) - allocated - fee,
         cuts=cuts,
@@ -201,6 +213,10 @@ def _result(
         fee=fee,
         devices=devices,
         generation_kw=tidy(case.dispatch.generation_kw),
+        third_party=case.third_party,
+        asset_names=assets.names,
+        assets={name: values[count:] for name, values in sites.items() if assets.names},
+        owned_kwh=assets.by_owner(columns["stored_kwh"][:, -1]),
     )
 
 
@@ -212,13 +228,14 @@ def _passive_cost(case: Case) -> Floats:
     """
     schedule = case.schedule
     members, tariff, unplanned = schedule.members, schedule.tariff, schedule.members.unplanned()
-    passive = schedule_of(members, tariff, unplanned, np.arange(len(members)))
+    passive = schedule_of(members, tariff, unplanned, members.ownership.player)
     kept_kwh = sum(
         (store.levels(schedule.decisions)[:, -1] - store.levels(unplanned)[:, -1])
         / np.maximum(store.terms["gain"].mean(axis=1), 1.0)
         for store in members.stores
     )
-    return np.asarray(passive.separate_costs + case.planned.tariff.price.min() * kept_kwh)
+    kept = case.planned.tariff.price.min() * members.ownership.sums(kept_kwh)
+    return np.asarray(passive.separate_costs + kept)
 
 
 def _require_served(scenario: Scenario, day: Day, decision: PriceDecision, case: Case) -> None:
@@ -230,7 +247,7 @@ def _require_served(scenario: Scenario, day: Day, decision: PriceDecision, case:
     if not case.dispatch.served:
         raise InfeasibleError(
             f"{scenario.label}: the operator cannot serve the load {when}: "
-            + explain_unserved(day, case.dispatch, case.schedule, scenario.member_names)
+            + explain_unserved(day, case.dispatch, case.schedule, scenario.assets.meter_names)
         )
 
 
@@ -252,7 +269,7 @@ def _doubts(
 ) -> list[str]:
     notes = [
         f"In the {name} case the operator cannot serve the load, so it has no cost or profit "
-        "there: " + explain_unserved(day, case.dispatch, case.schedule, scenario.member_names)
+        "there: " + explain_unserved(day, case.dispatch, case.schedule, scenario.assets.meter_names)
         for name, case in others.items()
         if not case.dispatch.served
     ]

@@ -9,9 +9,15 @@ from numpy.typing import ArrayLike
 
 from gridpact.market.allocation.estimate import estimate_shapley
 from gridpact.market.allocation.game import CostGame
-from gridpact.market.allocation.price_rules import line_rents, received_and_lost
+from gridpact.market.allocation.price_rules import (
+    line_rents,
+    received_and_lost,
+    shared_worth,
+    surcharges,
+)
 from gridpact.market.allocation.sampling import Goal
 from gridpact.market.arrays import Floats, frozen, read_only
+from gridpact.market.charges.statements import Statements
 from gridpact.market.coalitions import Coalitions
 from gridpact.market.devices.base import LOAD, SHIFT
 from gridpact.market.errors import InputError
@@ -46,7 +52,8 @@ class Game:
     Attributes
     ----------
     names : tuple of str
-        The coalition's members. Arrays have a value or a row for each, in this order.
+        The coalition's members. Arrays have a value or a row for each, in this order, which
+        includes its parts of any shared assets.
     """
 
     names: tuple[str, ...]
@@ -69,27 +76,27 @@ class Game:
     @property
     def own_cost(self) -> Floats:
         """Wear and discomfort (members,) in the coalition's schedule. A share less this is paid."""
-        return frozen(self._schedule.own_cost)
+        return self._by_member(self._schedule.own_cost)
 
     @property
     def load_kw(self) -> Floats:
         """Each member's load (members, intervals), with any shift."""
-        return frozen(self._schedule.decisions[LOAD] + self._schedule.decisions[SHIFT])
+        return self._by_member(self._schedule.decisions[LOAD] + self._schedule.decisions[SHIFT])
 
     @property
     def net_kw(self) -> Floats:
         """Each member's consumption less its generation (members, intervals)."""
-        return frozen(self._schedule.net_kw)
+        return self._by_member(self._schedule.net_kw)
 
     @property
     def received_kw(self) -> Floats:
         """What each member (members, intervals) receives from the others, less what it sends."""
-        return frozen(self._shared[0])
+        return self._by_member(self._shared[0])
 
     @property
     def loss_kw(self) -> Floats:
         """Half of what each member's lines lose (members, intervals)."""
-        return frozen(self._shared[1])
+        return self._by_member(self._shared[1])
 
     @property
     def price(self) -> Floats:
@@ -103,19 +110,44 @@ class Game:
 
     @property
     def internal_price(self) -> Floats | None:
-        """What a kWh is worth at each member (members, intervals), or None if nothing says."""
+        """What a kWh is worth at each member (members, intervals), or None if nothing says.
+
+        Under a fee or an incentive, it is the worth of one that is given.
+        """
         prices = self._schedule.internal_price
-        return None if prices is None else frozen(prices[self._schedule.meter])
+        return None if prices is None else frozen(prices[self._schedule.meter[: len(self._costs)]])
 
     @property
     def line_rent(self) -> Floats:
         """Half (members,) of what each member's lines earn between the prices at their ends."""
-        return frozen(line_rents(self._schedule, self._lines))
+        return self._by_member(line_rents(self._schedule, self._lines))
+
+    @property
+    def surcharge(self) -> Floats:
+        """What each member (members,) owes beside its net load at the internal price.
+
+        That is any fee on what its meters take, less the worth of its limits to the coalition.
+        """
+        return self._by_member(surcharges(self._schedule))
+
+    @property
+    def own_bill(self) -> Floats:
+        """Each member's part (members,) of the bill on its statement, with shared power unpaid."""
+        return self._by_member(Statements(self._schedule.metering).bills)
+
+    @property
+    def shared_worth(self) -> tuple[Floats, Floats]:
+        """What a shared kWh (intervals,) adds to its sender's `own_bill`, and saves its receiver.
+
+        Both gain by trading it at any price between the two.
+        """
+        low, high = shared_worth(self._costs.tariff)
+        return frozen(low), frozen(high)
 
     @property
     def size_kwh(self) -> Floats:
         """The energy (members,) that each member's load, PV and stores could move in the day."""
-        return frozen(self._schedule.members.size_kwh)
+        return self._by_member(self._schedule.members.size_kwh)
 
     @property
     def step_h(self) -> float:
@@ -162,6 +194,9 @@ class Game:
                 f"{goal.error:.1%}. Raise allocation.budget."
             )
         return Shares(found.values, found.std_error, note)
+
+    def _by_member(self, values: Floats) -> Floats:
+        return frozen(self._costs.costs.by_player(values))
 
     @cached_property
     def _shared(self) -> tuple[Floats, Floats]:

@@ -47,6 +47,7 @@ class Dual(Rule):
         price = game.internal_price
         assert price is not None, "scenarios refuse this rule where there is none"
         shares = game.own_cost + game.step_h * (price * game.net_kw).sum(axis=1) - game.line_rent
+        shares += game.surcharge
         # What is left is the clearing's gap, which is within its tolerance wherever it converged.
         return shares + _in_proportion(game.total_cost - shares.sum(), game.size_kwh)
 
@@ -110,13 +111,13 @@ class Proportional(Rule):
 
 
 class MidMarket(Rule):
-    """Shared power is paid for halfway between the price and the feed-in."""
+    """Shared power is paid for halfway between the price and the feed-in, less any fee."""
 
     def split(self, game: Game) -> Floats:
         """The rest is traded at the tariff. The two ends of a line pay half of its loss each."""
-        midway = (game.price + np.maximum(game.feed_in, 0)) / 2
+        midway = np.mean(game.shared_worth, axis=0)
         sharing = game.step_h * (game.received_kw + game.loss_kw) @ midway
-        return game.own_cost + sharing + game.bill(game.net_kw - game.received_kw)
+        return game.own_cost + sharing + game.own_bill
 
 
 def _share_saving(game: Game, weights: Floats) -> Floats:

@@ -7,7 +7,9 @@ import numpy as np
 from gridpact.agents.policies.outcomes import DayResult
 from gridpact.market.arrays import Floats
 from gridpact.market.devices.base import BATTERY, CAR, HEAT_PUMP, SHORTFALL
+from gridpact.market.members import Members
 from gridpact.scenarios.problems import listing
+from gridpact.scenarios.scenario import Scenario
 
 _MEANINGS = {
     BATTERY: ("batteries", "soc_min or soc_end", "Raise battery_kw, or lower those."),
@@ -41,3 +43,12 @@ def shortfall_notes(by_member: Mapping[str, Floats], names: tuple[str, ...]) -> 
                 f"counted for this, and the column {device}{SHORTFALL} has it. {remedy} If the "
                 "day before could have prepared for it, raise time.lookahead_hours."
             )
+
+
+def asset_shortfall_notes(scenario: Scenario, members: Members) -> list[str]:
+    """The same for one day of the shared assets, which members' totals leave out."""
+    assets, short_kwh = scenario.assets, members.battery.short_kwh
+    if short_kwh is None or not assets.names:
+        return []
+    kwh = assets.by_site(short_kwh.sum(axis=1))[assets.members :]
+    return list(shortfall_notes({BATTERY: kwh}, assets.names))

@@ -21,10 +21,16 @@ from functools import partial
 import numpy as np
 
 from gridpact.market.allocation.game import CostGame
-from gridpact.market.allocation.marginals import Draws, Stratum, draw, last_marginals, stratify
+from gridpact.market.allocation.marginals import (
+    Draws,
+    Stratum,
+    doubtful,
+    draw,
+    last_marginals,
+    stratify,
+)
 from gridpact.market.allocation.sampling import Estimate, Goal, Moments
 from gridpact.market.arrays import Floats, Ints
-from gridpact.market.clearing.replies import costs_at
 from gridpact.market.coalitions import Costs
 
 _FIRST_DRAWS = 8
@@ -118,7 +124,7 @@ def estimate_shapley(game: CostGame, goal: Goal) -> Estimate:
     if count == 1 or (by_price and game.saving <= game.noise):
         # At the optimum nobody can lose by joining, so with no saving nobody gains either.
         return Estimate(game.cost_alone - game.saving / count, np.zeros(count))
-    strata = [_Evidence(each, count) for each in stratify(game.members, by_price, goal.budget)]
+    strata = [_Evidence(each, count) for each in stratify(game.costs, goal.budget)]
     enough, solved = max(goal.error * abs(game.saving), game.noise), game.tally.solved
     last = _last_savings(game, strata[-1].stratum, enough)
     budget = goal.budget - (game.tally.solved - solved)
@@ -155,7 +161,9 @@ def _last_savings(game: CostGame, largest: Stratum, enough: float) -> Floats:
     marginals, prices, others = np.zeros(len(game)), game.together.internal_price, largest.others
     whole = Costs(np.array([game.together.cost]), np.zeros((1, 0)) if prices is None else prices)
     if len(others) and prices is not None:
-        marginals = costs_at(game.members, prices)[0]
+        marginals = game.costs.at_prices(prices)[0]
+        if len(unsure := np.flatnonzero(doubtful(game.costs, np.ones((1, len(game)), bool)))):
+            marginals[unsure] = solve(unsure)
         ranked = others[np.argsort(marginals[others] - game.cost_alone[others], kind="stable")]
         audited = ranked[np.linspace(0, len(ranked) - 1, _LAST_AUDITS).astype(np.int64)]
         if np.abs(solve(audited) - marginals[audited]).mean() > enough / 10:
@@ -186,13 +194,13 @@ def _combine(
     saving, usual_gap, doubts = last / (count + 1), np.zeros(count), np.zeros((len(strata), count))
     for evidence, doubt in zip(strata, doubts, strict=True):
         solved, others = evidence.stratum.solved, evidence.stratum.others
-        usual_gap[solved] = evidence.usual_gap(game.members.size_kwh)
+        usual_gap[solved] = evidence.usual_gap(game.costs.size_kwh)
         gap, doubt[others] = evidence.bias(usual_gap)
         saving += evidence.weight * evidence.savings.mean
         saving[others] -= evidence.weight * gap
     if game.scheduler.by_price:
         saving = np.maximum(saving, 0.0)
-    share, size_share = _shares(np.abs(saving)), _shares(game.members.size_kwh)
+    share, size_share = _shares(np.abs(saving)), _shares(game.costs.size_kwh)
     lacking = game.saving - saving.sum()
     sampled = [
         evidence.weight**2 * (evidence.savings.variance(share) + evidence.savings.count * doubt)
@@ -205,7 +213,7 @@ def _combine(
 
 def _best_rate(saving: Floats, game: CostGame) -> Floats:
     """What each member would save if it saved as much for its size as the best placed one."""
-    size_kwh = game.members.size_kwh
+    size_kwh = game.costs.size_kwh
     return np.asarray(size_kwh * (np.abs(saving) / np.where(size_kwh > 0, size_kwh, np.inf)).max())
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from gridpact.market.allocation.shapley import add_up_parts, connected_masks
 from gridpact.market.arrays import Floats, Ints
 from gridpact.market.charges.tariff import Tariff
+from gridpact.market.clearing.dual_costs import costs_at
 from gridpact.market.clearing.scheduler import Scheduler
 from gridpact.market.coalitions import Coalitions, Costs
 from gridpact.market.execution.parallel import Progress, Workers, announce_duration, silent
@@ -41,17 +42,36 @@ class Tally:
 
 @dataclass(frozen=True)
 class CostFunction:
-    """Costs any coalition of `members`. It is small enough to send to another process."""
+    """Costs any coalition of the players among `members`, who take their parts of assets along.
+
+    It is small enough to send to another process.
+    """
 
     scheduler: Scheduler
     members: Members
     tariff: Tariff
     tally: Tally = field(default_factory=Tally)
 
+    def __len__(self) -> int:
+        return self.members.ownership.players
+
     def __call__(self, coalitions: Coalitions) -> Costs:
-        costs = self.scheduler.costs(self.members, self.tariff, coalitions)
+        meters = self.members.ownership.meters(coalitions)
+        costs = self.scheduler.costs(self.members, self.tariff, meters)
         self.tally.add(Tally(len(coalitions), costs.fallbacks, costs.unconverged))
         return costs
+
+    def at_prices(self, prices: Floats) -> Floats:
+        """Each player's cost (m, n) if it trades at each of `prices` (m, T)."""
+        return self.by_player(costs_at(self.members, self.tariff, prices).T).T
+
+    def by_player(self, values: Floats) -> Floats:
+        """Add up `values`, which have a row for each of `members`, for each player."""
+        return np.asarray(self.members.ownership.sums(values))
+
+    @property
+    def size_kwh(self) -> Floats:
+        return self.by_player(self.members.size_kwh)
 
 
 @dataclass
@@ -69,11 +89,11 @@ class CostGame:
         self.costs = CostFunction(self.scheduler, self.members, self.tariff, self.tally)
 
     def __len__(self) -> int:
-        return len(self.members)
+        return len(self.costs)
 
     @cached_property
     def alone(self) -> Schedule:
-        singles = Coalitions.singletons(len(self))
+        singles = self.members.ownership.alone
         return self.tally.count(self.scheduler.apart(self.members, self.tariff, singles))
 
     @cached_property
@@ -159,4 +179,4 @@ def _as_array(masks: range | Ints) -> Ints:
 
 
 def _chunk_costs(cost_of: CostFunction, masks: range | Ints) -> Floats:
-    return cost_of(Coalitions.from_masks(_as_array(masks), len(cost_of.members))).values
+    return cost_of(Coalitions.from_masks(_as_array(masks), len(cost_of))).values

@@ -15,9 +15,7 @@ from numpy.typing import NDArray
 
 from gridpact.market.allocation.game import CostFunction
 from gridpact.market.arrays import Floats, Ints
-from gridpact.market.clearing.replies import costs_at
 from gridpact.market.coalitions import Coalitions, Costs
-from gridpact.market.members import Members
 
 _SOLVED_BELOW = 5
 """True marginals are solved in coalitions of fewer than this many of the member's own size."""
@@ -71,12 +69,12 @@ class Draws:
     gaps: Floats
 
 
-def stratify(members: Members, by_price: bool, budget: int) -> list[Stratum]:
+def stratify(cost_of: CostFunction, budget: int) -> list[Stratum]:
     """Cut the sizes from 1 to n − 1 into strata that double."""
-    size_kwh, count = members.size_kwh, len(members)
+    size_kwh, count = cost_of.size_kwh, len(cost_of)
     edges = [e for e in (1, 2, 4, 8, *(15 * 2**i for i in range(count.bit_length()))) if e < count]
     limit = _SOLVED_BELOW * np.maximum(size_kwh / (size_kwh.mean() or 1.0), 1.0)
-    always = count < _ALL_SOLVED_BELOW or not by_price
+    always = count < _ALL_SOLVED_BELOW or not cost_of.scheduler.by_price
     affordable = min(_BLOCK_CLEARINGS, budget // (16 * len(edges)))
     strata = []
     for low, high in itertools.pairwise([*edges, count]):
@@ -89,46 +87,61 @@ def stratify(members: Members, by_price: bool, budget: int) -> list[Stratum]:
 def draw(seed: int, cost_alone: Floats, cost_of: CostFunction, job: tuple[Stratum, range]) -> Draws:
     """Make the stratum's draws with the numbers in the range."""
     stratum, numbers = job
-    rng, members = np.random.default_rng([seed, stratum.low, numbers.start]), cost_of.members
-    coalitions = Coalitions.from_table(inside := _spread_out(members, stratum, len(numbers), rng))
+    rng = np.random.default_rng([seed, stratum.low, numbers.start])
+    coalitions = Coalitions.from_table(inside := _spread_out(cost_of, stratum, len(numbers), rng))
     costs, count = cost_of(coalitions), len(coalitions)
 
     # A gap grows with the square of a member's size. Errors that are summed fall fastest when
     # audits go by the gap to the power 2/3.
-    odds = np.cumsum(members.size_kwh[stratum.others] ** (4 / 3) + 1e-300)
+    odds = np.cumsum(cost_of.size_kwh[stratum.others] ** (4 / 3) + 1e-300)
     picks = rng.random((count, stratum.audits)) * odds.max(initial=0.0)
     audited = stratum.others[np.searchsorted(odds, picks)]
     checked = np.hstack([np.tile(stratum.solved, (count, 1)), audited])
     true = _true_marginals(cost_of, coalitions, costs, checked)
-    marginals = costs_at(members, costs.prices) if cost_of.scheduler.by_price else true
-    if len(stratum.others) and len(tied := _tied(members, inside)):
-        everyone = np.tile(np.arange(len(members)), (len(tied), 1))
-        known = Costs(costs.values[tied], costs.prices[tied])
-        marginals[tied] = _true_marginals(cost_of, coalitions.take(tied), known, everyone)
+    marginals = cost_of.at_prices(costs.prices) if len(stratum.others) else true
+    if len(stratum.others) and (unsure := doubtful(cost_of, inside)).any():
+        rows, players = np.flatnonzero(unsure.any(axis=1)), np.flatnonzero(unsure.any(axis=0))
+        known, each = (
+            Costs(costs.values[rows], costs.prices[rows]),
+            np.tile(players, (len(rows), 1)),
+        )
+        solved = _true_marginals(cost_of, coalitions.take(rows), known, each)
+        marginals[np.ix_(rows, players)] = solved
     gaps = true - np.take_along_axis(marginals, checked, axis=1)
     marginals[:, stratum.solved] = true[:, : len(stratum.solved)]
     savings = cost_alone - marginals
     if stratum.low == 1:
         # The lone member is first, which saves nothing and needs no sampling. It takes its mean
         # saving in second place instead, since a pair saves the same whoever joins whom.
-        savings[np.arange(count), coalitions.positions] = savings.sum(axis=1) / (len(members) - 1)
+        savings[np.arange(count), coalitions.positions] = savings.sum(axis=1) / (len(cost_of) - 1)
     means = savings.reshape(len(numbers), stratum.block, -1).mean(axis=1)
     return Draws(means, savings.min(axis=0), savings.max(axis=0), checked.ravel(), gaps.ravel())
 
 
 def last_marginals(whole: Costs, cost_of: CostFunction, members: Ints) -> Floats:
     """What each of `members` adds to the cost when it is the last to join."""
-    everyone = Coalitions.whole(len(cost_of.members))
+    everyone = Coalitions.whole(len(cost_of))
     return _true_marginals(cost_of, everyone, whole, members[None])[0]
 
 
-def _tied(members: Members, inside: NDArray[np.bool_]) -> Ints:
-    """The coalitions in which load and PV cancel exactly in some interval.
+def doubtful(cost_of: CostFunction, inside: NDArray[np.bool_]) -> NDArray[np.bool_]:
+    """For each coalition and player (m, n), whether the dual approximation may be far off.
 
-    Any price may clear such an interval, and the one that was found would favour one side.
+    Where load and PV cancel exactly, or two intervals share a peak that is charged for, many prices
+    may clear, and the one that was found would favour one side. And the first member without a
+    limit lifts the limit of a whole coalition.
     """
-    net_kw = members.load.base_kw - members.pv_kw
-    return np.flatnonzero((np.abs(inside @ net_kw) < 1e-12 * (inside @ np.abs(net_kw))).any(axis=1))
+    members = cost_of.members
+    net_kw = cost_of.by_player(members.load.base_kw - members.pv_kw)
+    total_kw, noise = inside @ net_kw, 1e-12 * (inside @ np.abs(net_kw))
+    tied = (np.abs(total_kw) < noise).any(axis=1)
+    if cost_of.tariff.demand is not None:
+        tied |= (total_kw.max(axis=1, keepdims=True) - total_kw < noise).sum(axis=1) > 1
+    unsure = np.outer(tied, np.ones(len(cost_of), bool))
+    for limit_kw in (members.connections.export_kw, members.connections.import_kw):
+        if not (unlimited := np.isinf(cost_of.by_player(limit_kw))).all():
+            unsure |= np.outer(inside[:, unlimited].sum(axis=1) <= 1, unlimited)
+    return unsure
 
 
 def _true_marginals(
@@ -147,17 +160,18 @@ def _true_marginals(
 
 
 def _spread_out(
-    members: Members, stratum: Stratum, draws: int, rng: np.random.Generator
+    cost_of: CostFunction, stratum: Stratum, draws: int, rng: np.random.Generator
 ) -> NDArray[np.bool_]:
     """Random coalitions, such that those of one draw range from sunny to shaded.
 
     Marginal costs depend most on whether a coalition has a surplus by day. Ranking candidates by
     that and taking every so many favours no coalition, and cuts the variance several times over.
     """
-    base_kw, pv_kw = members.load.base_kw, members.pv_kw
+    members = cost_of.members
+    base_kw, pv_kw = cost_of.by_player(members.load.base_kw), cost_of.by_player(members.pv_kw)
     need, load = (base_kw - pv_kw) @ members.pv_total_kw, base_kw.sum(axis=1) + 1e-12
     candidates = _CANDIDATES if stratum.block > 1 else 1
-    keys = rng.random((draws, stratum.block * candidates, len(members)))
+    keys = rng.random((draws, stratum.block * candidates, len(cost_of)))
     sizes = rng.integers(stratum.low, stratum.high, (*keys.shape[:2], 1))
     inside = keys <= np.take_along_axis(np.sort(keys), sizes - 1, axis=2)
     ranked = np.argsort((inside @ need) / (inside @ load), kind="stable")
@@ -165,4 +179,4 @@ def _spread_out(
         candidates, size=(draws, stratum.block)
     )
     chosen = np.take_along_axis(ranked, picks, axis=1)
-    return inside[np.arange(draws)[:, None], chosen].reshape(-1, len(members))
+    return inside[np.arange(draws)[:, None], chosen].reshape(-1, len(cost_of))

@@ -3,8 +3,8 @@
 import numpy as np
 
 from gridpact.market.arrays import Floats
-from gridpact.market.coalitions import Coalitions
-from gridpact.market.network.flows import shared_kw
+from gridpact.market.charges.tariff import Tariff
+from gridpact.market.clearing.limits import limit_rents
 from gridpact.market.network.lines import Lines
 from gridpact.market.schedule import Schedule
 
@@ -23,12 +23,27 @@ def line_rents(schedule: Schedule, lines: Lines | None) -> Floats:
     return halves.astype(float)
 
 
+def surcharges(schedule: Schedule) -> Floats:
+    """The fee (n,) on all that each meter takes, less what its limits are worth to its group."""
+    members, tariff = schedule.members, schedule.tariff
+    if schedule.internal_price is None or not (tariff.sharing or members.connections.limited):
+        return np.zeros(len(members))
+    price = schedule.internal_price[schedule.meter]
+    fees = np.where(price < 0, tariff.wedge, tariff.fee) * np.maximum(schedule.net_kw, 0)
+    return members.step_h * fees.sum(axis=1) - limit_rents(members, tariff, price)
+
+
+def shared_worth(tariff: Tariff) -> tuple[Floats, Floats]:
+    """What a shared kWh (T,) takes off its sender's own income, and off its receiver's own bill."""
+    if tariff.sharing is None:
+        return tariff.floor, tariff.import_price
+    netted = float(tariff.sharing.netted)
+    return netted * tariff.floor, netted * tariff.import_price - tariff.sharing.rate
+
+
 def received_and_lost(schedule: Schedule, lines: Lines | None) -> tuple[Floats, Floats]:
     """What each member (n, T) receives less what it sends, and half of what its lines lose."""
-    net_kw = schedule.net_kw
-    received, lost = np.zeros((2, *net_kw.shape))
-    for rows in Coalitions.from_labels(schedule.meter):
-        received[rows] = shared_kw(net_kw[rows])
+    received, lost = schedule.metering.received_kw.copy(), np.zeros(schedule.members.shape)
     if lines is not None and schedule.line_kw:
         own, line_kw = _carried(schedule, lines)
         received += own.inflow_kw(line_kw)

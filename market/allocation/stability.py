@@ -7,7 +7,6 @@ from numpy.typing import NDArray
 
 from gridpact.market.allocation.game import CostGame
 from gridpact.market.arrays import Floats, Ints
-from gridpact.market.clearing.replies import costs_at
 from gridpact.market.coalitions import Coalitions
 
 _STARTS, _STEPS, _POLISHES = 4, 14, 8
@@ -79,13 +78,15 @@ class _Search:
         assert prices is not None
         leaning, luck = np.linspace(0.1, 0.9, _STARTS)[:, None], rng.random((_STARTS, count))
         for step in range(_STEPS if self._game.scheduler.compiled else 4):
-            overpaid = self._shares - costs_at(self._game.members, prices)
+            overpaid = self._shares - self._game.costs.at_prices(prices)
             self.bound = min(self.bound, float(np.maximum(overpaid, 0).sum(axis=1).min()))
             if self.bound <= tolerance:
                 return
             leaning = leaning + ((overpaid > 0) - leaning) / (step + 2)
-            # The bound holds only between the feed-in and the tariff. An empty group has no price.
-            prices = np.fmax(self._try(luck < leaning)[1], self._game.tariff.floor)
+            prices = self._try(luck < leaning)[1]
+            prices = np.where(
+                np.isnan(prices), self._game.tariff.floor, prices
+            )  # of an empty group
 
     def polish(self, rng: np.random.Generator) -> None:
         """Climb from the best group so far and, in a small coalition, from some lesser ones."""

@@ -1,17 +1,35 @@
 """The interface that every term of a bill implements."""
 
 from abc import ABC, abstractmethod
-from typing import Any
+from typing import Any, NamedTuple
 
 from gridpact.market.arrays import Floats
 
 
+class Readings(NamedTuple):
+    """What some groups of meters show once PV has been curtailed, each (..., T) in kW."""
+
+    net_kw: Floats  # of the group as a whole
+    bought_kw: Floats  # from the operator
+    sold_kw: Floats  # to the operator
+    shared_kw: Floats
+
+
 class Charge(ABC):
-    """One term of the bill of a meter, which must be convex in the meter's net load."""
+    """One term of a group's bill, which must be convex in its meters' net loads."""
+
+    name = "other"
+    """Its column in statements."""
+    basis = "net_kw"
+    """The reading in proportion to which statements divide it among a group's meters."""
+    to_operator = True
+    """Whether the operator collects it, and not a third party."""
+    by_interval = True
+    """Whether its part in each interval depends on that interval alone."""
 
     @abstractmethod
-    def hourly(self, meter_kw: Floats) -> Floats:
-        """What the charge comes to an hour, in each interval of `meter_kw` (..., T)."""
+    def hourly(self, readings: Readings) -> Floats:
+        """What the charge comes to an hour, in each interval (..., T)."""
 
     def marginal_prices(self) -> tuple[Floats | float, Floats | float] | None:
         """What it adds (T,) to the worth of a kWh exported, and to the cost of one imported.
@@ -22,7 +40,7 @@ class Charge(ABC):
         return None
 
     def conic(self, imported_kw: Any, exported_kw: Any) -> Any:
-        """The sum of `hourly` over cvxpy expressions (meters, T), neither of which is negative.
+        """The sum of `hourly` over cvxpy expressions (groups, T), neither of which is negative.
 
         This serves a charge with no `marginal_prices`, which must not depend on the prices that
         the operator sets: a problem is built once, and solved for many of those.

@@ -2,20 +2,20 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from gridpact.market.arrays import Floats
-from gridpact.market.charges.base import Charge
+from gridpact.market.charges.base import Charge, Readings
 
 
 @dataclass(frozen=True)
 class ImportPrice(Charge):
-    """The meter pays `price` (T,) for each kWh that it takes in."""
+    """The group pays `price` (T,) for each kWh that it buys."""
 
     price: Floats
 
-    def hourly(self, meter_kw: Floats) -> Floats:
-        return self.price * np.maximum(meter_kw, 0.0)
+    name, basis = "energy_bought", "bought_kw"
+
+    def hourly(self, readings: Readings) -> Floats:
+        return self.price * readings.bought_kw
 
     def marginal_prices(self) -> tuple[float, Floats]:
         return 0.0, self.price
@@ -23,12 +23,14 @@ class ImportPrice(Charge):
 
 @dataclass(frozen=True)
 class FeedIn(Charge):
-    """The meter is paid `price` (T,) for each kWh that it gives out. The price may be negative."""
+    """The group is paid `price` (T,) for each kWh that it sells. The price may be negative."""
 
     price: Floats
 
-    def hourly(self, meter_kw: Floats) -> Floats:
-        return self.price * np.minimum(meter_kw, 0.0)
+    name, basis = "energy_sold", "sold_kw"
+
+    def hourly(self, readings: Readings) -> Floats:
+        return -self.price * readings.sold_kw
 
     def marginal_prices(self) -> tuple[Floats, float]:
         return self.price, 0.0

@@ -1,22 +1,32 @@
-"""A tariff: all the charges on a meter. This is the only place where a bill is worked out."""
+"""A tariff: all the charges on a group of meters, and the bounds that they set on its price."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from gridpact.market.arrays import Floats
-from gridpact.market.charges.base import Charge
+from gridpact.market.charges.base import Charge, Readings
+from gridpact.market.charges.demand import DemandCharge
 from gridpact.market.charges.energy import FeedIn, ImportPrice
+from gridpact.market.charges.sharing import SharingCharge
+
+_ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
 class Tariff:
-    """The operator's `price` and `feed_in`, each (T,), and any `further` charges."""
+    """The operator's `price` and `feed_in`, each (T,), and any `further` charges.
+
+    If plans were made on other prices than these, that tariff is `planned`. It then decides when
+    energy is shared and PV is curtailed.
+    """
 
     price: Floats
     feed_in: Floats
     further: tuple[Charge, ...] = ()
+    planned: "Tariff | None" = None
 
     @cached_property
     def charges(self) -> tuple[Charge, ...]:
@@ -24,23 +34,64 @@ class Tariff:
 
     @cached_property
     def unpriced(self) -> tuple[Charge, ...]:
-        """The charges that no price in each interval can express, which need the conic path."""
+        """The charges that no price in each interval can express."""
         return tuple(charge for charge in self.further if charge.marginal_prices() is None)
+
+    @cached_property
+    def demand(self) -> DemandCharge | None:
+        return next((each for each in self.further if isinstance(each, DemandCharge)), None)
+
+    @cached_property
+    def sharing(self) -> SharingCharge | None:
+        """The charge on shared energy, unless there is none or it changes nothing."""
+        found = (each for each in self.further if isinstance(each, SharingCharge))
+        return next((each for each in found if each.rate.any() or not each.netted), None)
+
+    @property
+    def compiled(self) -> bool:
+        """Whether the kernels know every charge."""
+        return all(charge is self.demand for charge in self.unpriced)
 
     @property
     def export_price(self) -> Floats:
-        """What one more kWh exported earns (T,), over all charges."""
+        """What one more kWh sold earns (T,), over all charges."""
         return self._marginal[0]
 
     @property
-    def cap(self) -> Floats:
-        """What one more kWh imported costs (T,), and so the highest internal price."""
+    def import_price(self) -> Floats:
+        """What one more kWh bought costs (T,), over all charges but that on demand."""
         return self._marginal[1]
 
     @cached_property
     def floor(self) -> Floats:
-        """The lowest internal price. PV is curtailed sooner than sold at a negative price."""
+        """The internal price of a group that exports. It would sooner curtail PV than pay."""
         return np.maximum(self.export_price, 0.0)
+
+    @cached_property
+    def cap(self) -> Floats:
+        """The internal price of a group that imports, which is what its sellers then earn."""
+        if self.sharing is None:
+            return self.import_price
+        cap = self.import_price - self.wedge
+        return np.where(cap > self.floor + _ROUNDING, cap, self.floor)
+
+    @cached_property
+    def fee(self) -> Floats:
+        """What a meter that takes power pays (T,) on top of the internal price."""
+        return self.import_price - self.cap
+
+    @cached_property
+    def wedge(self) -> Floats:
+        """What a shared kWh costs the group (T,). It passes `fee` only if export costs money."""
+        spread = self.import_price - self.export_price
+        return np.clip(self.sharing.wedge(spread) if self.sharing else 0.0, 0.0, spread)
+
+    @cached_property
+    def shares(self) -> Any:
+        """The intervals in which energy is shared."""
+        if self.sharing is None:
+            return np.ones(len(self.price), bool)
+        return self.sharing.shares(self.import_price - self.export_price)
 
     @property
     def unit_price(self) -> float:
@@ -52,24 +103,16 @@ class Tariff:
         """Whether export costs money in any interval."""
         return bool(self.export_price.min() < 0)
 
-    def curtailed(self, net_kw: Floats, pv_kw: Floats) -> Floats:
-        """The PV switched off behind a meter whose net load would otherwise be `net_kw`."""
-        if not self.charges_for_export:
-            return np.zeros(net_kw.shape)
-        return np.where(self.export_price < 0, np.clip(-net_kw, 0.0, pv_kw), 0.0)
-
-    def metered(self, net_kw: Floats, pv_kw: Floats) -> Floats:
-        """What a meter shows of `net_kw`, if any of its `pv_kw` may be curtailed."""
-        return net_kw + self.curtailed(net_kw, pv_kw)
-
-    def hourly_bill(self, meter_kw: Floats) -> Floats:
-        """What each entry of `meter_kw` (..., T) costs an hour, once PV has been curtailed."""
-        first, *others = (charge.hourly(meter_kw) for charge in self.charges)
-        return sum(others, first)
-
     def bill(self, meter_kw: Floats, step_h: float) -> Floats:
-        """The bill of each row of `meter_kw` (..., T), once PV has been curtailed."""
-        return step_h * self.hourly_bill(meter_kw).sum(axis=-1)
+        """The bill of one meter alone, for each row of `meter_kw` (..., T)."""
+        bought, sold = np.maximum(meter_kw, 0.0), np.maximum(-meter_kw, 0.0)
+        readings = Readings(meter_kw, bought, sold, np.zeros(meter_kw.shape))
+        return step_h * self.hourly(readings).sum(axis=-1)
+
+    def hourly(self, readings: Readings) -> Floats:
+        """What all charges come to an hour. This is the only place where a bill is added up."""
+        first, *others = (charge.hourly(readings) for charge in self.charges)
+        return sum(others, first)
 
     @cached_property
     def _marginal(self) -> tuple[Floats, Floats]:

@@ -6,18 +6,37 @@ does not depend on what was solved before that batch, or on which thread solves 
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from gridpact.market.arrays import Floats, Ints
 from gridpact.market.charges.tariff import Tariff
+from gridpact.market.clearing.forced import bill_forced_export
 from gridpact.market.clearing.guess import Scratch, guess_price, guess_scratch
-from gridpact.market.clearing.newton import ASKING, CLEARED, Iterate, advance, new_iterate, restart
-from gridpact.market.clearing.replies import Replies, answer, decisions_in, empty_replies, reply_to
-from gridpact.market.clearing.slopes import CARRIED, EXPORT, add_slopes, new_slopes
+from gridpact.market.clearing.iterate import Iterate, new_iterate
+from gridpact.market.clearing.limits import Limits, begin_limits, limits_for
+from gridpact.market.clearing.meters import (
+    Meters,
+    MeterSlopes,
+    answer_by_meter,
+    meter_slopes_for,
+    meters_for,
+    sum_meter_slopes,
+)
+from gridpact.market.clearing.newton import ASKING, CLEARED, STALLED, advance, restart
+from gridpact.market.clearing.replies import (
+    Replies,
+    answer,
+    decisions_in,
+    empty_replies,
+    sum_carried,
+    sum_sensitivity,
+)
+from gridpact.market.clearing.slopes import Slopes, add_slopes, new_slopes
 from gridpact.market.clearing.warm_start import Hints, hints_for, start_near
 from gridpact.market.coalitions import Coalitions
+from gridpact.market.devices.base import STORE_PRICE, Decisions
 from gridpact.market.execution.jit import kernel
 from gridpact.market.members import Fleet, Members
 from gridpact.market.schedule import Schedule
@@ -30,13 +49,13 @@ SCHEDULE_ACCURACY = 1e-12
 Ask = Callable[[Floats, Replies], None]
 """Fills in every member's reply to a price."""
 _MOST_ASKED = 100
-_NO_SLOPES = np.zeros((0, 0, 0))
 
 
 class _Work(NamedTuple):
     replies: Replies
     iterate: Iterate
     scratch: Scratch
+    unit_price: float
 
 
 class _Found(NamedTuple):
@@ -47,15 +66,66 @@ class _Found(NamedTuple):
     total_kw: Floats
 
 
+class _Clearing:
+    """The space in which coalitions of `members` are cleared under `tariff`."""
+
+    def __init__(self, members: Members, tariff: Tariff) -> None:
+        self.members, self.tariff = members, tariff
+        iterate, scratch = new_iterate(tariff.floor, tariff.cap), guess_scratch(members.intervals)
+        self.work = _Work(empty_replies(members), iterate, scratch, tariff.import_price.mean())
+        self.limits, self.meters = limits_for(members, tariff), meters_for(members, tariff)
+        self.meter_slopes, self.slopes = meter_slopes_for(tariff), new_slopes(members, tariff)
+
+    def clear(self, coalitions: Coalitions, with_slopes: bool) -> _Found:
+        members, shape = self.members, (len(coalitions), self.members.intervals)
+        found = _Found(np.empty(len(coalitions)), np.empty(shape), np.empty(shape))
+        _clear_many(
+            members.fleet,
+            coalitions.positions,
+            coalitions.offsets,
+            hints_for(members, coalitions),
+            self.work,
+            found,
+            self.slopes,
+            with_slopes,
+            self.limits,
+            self.meters,
+            self.meter_slopes,
+        )
+        bill_forced_export(members, self.tariff, coalitions, *found)
+        return found
+
+    def add_slopes(self) -> None:
+        """Those of all members, who have just answered the iterate's price."""
+        everyone, optional = np.arange(len(self.members)), (self.meters, self.meter_slopes)
+        _add_slopes(self.members.fleet, everyone, self.work, self.slopes, self.limits, *optional)
+
+    def schedule(self, meter: Ints, found: _Found) -> Schedule:
+        replies = self.work.replies
+        decisions = decisions_in(replies, self.members)
+        if self.meters is not None:
+            decisions |= Decisions({}, {STORE_PRICE: self.meters.price})
+        return Schedule(
+            self.members,
+            self.tariff,
+            decisions,
+            replies.own_cost,
+            meter,
+            found.total_kw,
+            found.prices,
+            self.slopes.sums,
+            cleared=bool(found.prices.min() >= 0),
+        )
+
+
 def clear_apart(members: Members, tariff: Tariff, groups: Coalitions) -> tuple[Schedule, Ints]:
     """The cheapest schedule with a meter for each of `groups`, which divide the members.
 
     Also returns the groups that stalled, whose part of the schedule is not to be used.
     """
-    work, slopes = _new_work(members, tariff), new_slopes(members.intervals)
-    found = _clear_batch(members, tariff, groups, work, slopes)
-    schedule = _schedule(members, tariff, work.replies, groups.labels(), found, slopes)
-    return schedule, np.flatnonzero(np.isnan(found.costs))
+    clearing = _Clearing(members, tariff)
+    found = clearing.clear(groups, with_slopes=True)
+    return clearing.schedule(groups.labels(), found), np.flatnonzero(np.isnan(found.costs))
 
 
 def clear_by_asking(
@@ -64,110 +134,61 @@ def clear_by_asking(
     """The same for one meter, with each round of replies from `ask`. None if it stalled.
 
     The schedule holds what optimal members would do at the price that this finds, according to
-    `foresee` or else to the kernels.
+    `foresee` or else to the kernels. Sharing must be free, so that there is one price to ask.
     """
-    work, everyone, fleet = _new_work(members, tariff), np.arange(len(members)), members.fleet
-    replies, iterate = work.replies, work.iterate
-    _begin(fleet, everyone, SCHEDULE_ACCURACY, work, False)
+    clearing, everyone, fleet = _Clearing(members, tariff), np.arange(len(members)), members.fleet
+    replies, iterate, limits = clearing.work.replies, clearing.work.iterate, clearing.limits
+    _begin(fleet, everyone, SCHEDULE_ACCURACY, clearing.work, False, limits)
     for _ in range(_MOST_ASKED):
         ask(iterate.price, replies)
-        if (status := advance(iterate, replies, everyone, members.step_h)) != ASKING:
+        if (status := advance(iterate, replies, everyone, members.step_h, limits)) != ASKING:
             break
     if status != CLEARED:
         return None
-    replies, slopes = reply_to(members, iterate.price), new_slopes(members.intervals)
+    clearing.work = clearing.work._replace(replies=(replies := empty_replies(members)))
+    answer(fleet, everyone, iterate.price, replies)
     if foresee is not None:
         foresee(iterate.price, replies)
-    add_slopes(iterate, replies, fleet, everyone, slopes)
+    clearing.add_slopes()
     found = _Found(np.zeros(1), iterate.price[None], iterate.intervals["net_kw"][None])
-    _bill_forced_export(members, tariff, Coalitions.whole(len(members)), found)
-    if np.isnan(found.costs[0]):
-        return None
-    return _schedule(members, tariff, replies, 0 * everyone, found, slopes)
+    bill_forced_export(members, tariff, Coalitions.whole(len(members)), *found)
+    return None if np.isnan(found.costs[0]) else clearing.schedule(0 * everyone, found)
 
 
 def clear_each(members: Members, tariff: Tariff, coalitions: Coalitions) -> tuple[Floats, Floats]:
     """Each coalition's cost (m,), NaN where it stalled, and its internal price (m, T)."""
-    return _clear_batch(members, tariff, coalitions, _new_work(members, tariff), _NO_SLOPES)[:2]
+    return _Clearing(members, tariff).clear(coalitions, with_slopes=False)[:2]
 
 
 def with_slopes(schedule: Schedule, internal_price: Floats) -> Schedule:
     """A one-meter schedule that another solver found, with the slopes at its internal price."""
-    members, tariff = schedule.members, schedule.tariff
-    iterate, slopes = new_iterate(tariff.floor, tariff.cap), new_slopes(members.intervals)
-    iterate.price[:], iterate.intervals["net_kw"] = internal_price, schedule.total_kw[0]
-    replies = reply_to(members, internal_price)
-    add_slopes(iterate, replies, members.fleet, np.arange(len(members)), slopes)
-    return replace(schedule, **_unpacked(slopes, members, tariff))
-
-
-def _schedule(
-    members: Members, tariff: Tariff, replies: Replies, meter: Ints, found: _Found, slopes: Floats
-) -> Schedule:
-    return Schedule(
-        members,
-        tariff,
-        decisions_in(replies, members),
-        replies.own_cost,
-        meter,
-        found.total_kw,
-        found.prices,
-        cleared=bool(found.prices.min() >= 0),
-        **_unpacked(slopes, members, tariff),
-    )
-
-
-def _unpacked(slopes: Floats, members: Members, tariff: Tariff) -> dict[str, Any]:
-    if tariff.charges_for_export:
-        slopes[EXPORT, tariff.export_price < 0] = 0.0
-    carried = slopes[CARRIED, 0].copy() if len(members.shift.day_edges) > 2 else None
-    return {"slopes": slopes[: EXPORT + 1], "carried_slope": carried}
-
-
-def _new_work(members: Members, tariff: Tariff) -> _Work:
-    return _Work(
-        empty_replies(members),
-        new_iterate(tariff.floor, tariff.cap),
-        guess_scratch(members.intervals),
-    )
-
-
-def _clear_batch(
-    members: Members, tariff: Tariff, coalitions: Coalitions, work: _Work, slopes: Floats
-) -> _Found:
-    shape = (len(coalitions), members.intervals)
-    found = _Found(np.empty(len(coalitions)), np.empty(shape), np.empty(shape))
-    groups, hints = (coalitions.positions, coalitions.offsets), hints_for(members, coalitions)
-    _clear_many(members.fleet, *groups, hints, work, found, slopes)
-    _bill_forced_export(members, tariff, coalitions, found)
-    return found
-
-
-def _bill_forced_export(
-    members: Members, tariff: Tariff, coalitions: Coalitions, found: _Found
-) -> None:
-    """Charge for export that is not PV at a negative feed-in, which the kernels take to be free.
-
-    Where a member could answer a price below zero, the clearing is marked as stalled.
-    """
-    if not (tariff.charges_for_export and members.forces_export(tariff.export_price)):
-        return
-    meter_kw = tariff.metered(found.total_kw, coalitions.sum_rows(members.pv_kw))
-    forced = (tariff.export_price < 0) & (meter_kw < -1e-9)
-    found.costs[:] += tariff.bill(forced * meter_kw, members.step_h)
-    found.costs[forced.any(axis=1) & (coalitions.sums(members.flexible) > 0)] = np.nan
-    found.prices[:] = np.where(forced, tariff.export_price, found.prices)
+    clearing, fleet = _Clearing(schedule.members, schedule.tariff), schedule.members.fleet
+    work, everyone = clearing.work, np.arange(len(schedule.members))
+    price = work.iterate.price
+    price[:], work.iterate.intervals["net_kw"] = internal_price, schedule.total_kw[0]
+    if clearing.limits is not None:
+        begin_limits(clearing.limits, everyone, work.iterate)
+    if clearing.meters is None:
+        answer(fleet, everyone, price, work.replies)
+    else:
+        answer_by_meter(fleet, everyone, price, work.replies, clearing.meters, COST_ACCURACY, False)
+    clearing.add_slopes()
+    return replace(schedule, slopes=clearing.slopes.sums)
 
 
 @kernel
-def _begin(fleet: Fleet, chosen: Ints, accuracy: float, work: _Work, warm: bool) -> None:
+def _begin(
+    fleet: Fleet, chosen: Ints, accuracy: float, work: _Work, warm: bool, limits: Limits | None
+) -> None:
     iterate = work.iterate
+    if limits is not None:
+        begin_limits(limits, chosen, iterate)
     if not warm:
         guess_price(fleet, chosen, iterate.intervals, work.scratch, iterate.price)
     size_kwh = 0.0
     for k in chosen:
         size_kwh += fleet.traits[k].size_kwh
-    restart(iterate, size_kwh, accuracy, warm)
+    restart(iterate, accuracy * size_kwh * work.unit_price, work.unit_price, warm)
 
 
 @kernel
@@ -178,22 +199,66 @@ def _clear_many(
     hints: Hints,
     work: _Work,
     found: _Found,
-    slopes: Floats,
+    slopes: Slopes,
+    with_slopes: bool,
+    limits: Limits | None,
+    meters: Meters | None,
+    meter_slopes: MeterSlopes | None,
 ) -> None:
-    """Fill in `found`. Unless `slopes` is empty, clear to a schedule's accuracy and add to it."""
+    """Fill in `found`. `with_slopes`, clear to a schedule's accuracy and add to `slopes`."""
     iterate, replies = work.iterate, work.replies
-    accuracy = SCHEDULE_ACCURACY if len(slopes) else COST_ACCURACY
+    accuracy = SCHEDULE_ACCURACY if with_slopes else COST_ACCURACY
     for i in range(len(found.costs)):
         chosen = positions[offsets[i] : offsets[i + 1]]
         warm = start_near(hints, i, offsets, found.prices, iterate.price)
-        _begin(fleet, chosen, accuracy, work, warm)
+        _begin(fleet, chosen, accuracy, work, warm, limits)
         status = ASKING
         while status == ASKING:
-            answer(fleet, chosen, iterate.price, replies)
-            status = advance(iterate, replies, chosen, fleet.step_h)
+            if meters is None:
+                answer(fleet, chosen, iterate.price, replies)
+                status = advance(iterate, replies, chosen, fleet.step_h, limits)
+            else:
+                status = _round_by_meter(fleet, chosen, accuracy, work, limits, meters)
         found.costs[i] = iterate.state[0].value if status == CLEARED else np.nan
         for t in range(len(iterate.price)):
             found.prices[i, t] = iterate.price[t]
             found.total_kw[i, t] = iterate.intervals[t].net_kw
-        if len(slopes) and status == CLEARED:
-            add_slopes(iterate, replies, fleet, chosen, slopes)
+        if with_slopes and status == CLEARED:
+            _add_slopes(fleet, chosen, work, slopes, limits, meters, meter_slopes)
+
+
+@kernel
+def _round_by_meter(
+    fleet: Fleet,
+    chosen: Ints,
+    accuracy: float,
+    work: _Work,
+    limits: Limits | None,
+    meters: Meters | None,
+) -> int:
+    if meters is None:
+        return STALLED
+    iterate, warm = work.iterate, work.iterate.state[0].rounds > 0
+    if not answer_by_meter(fleet, chosen, iterate.price, work.replies, meters, accuracy, warm):
+        return STALLED
+    return advance(iterate, meters.total, meters.first, fleet.step_h, limits)
+
+
+@kernel
+def _add_slopes(
+    fleet: Fleet,
+    chosen: Ints,
+    work: _Work,
+    slopes: Slopes,
+    limits: Limits | None,
+    meters: Meters | None,
+    meter_slopes: MeterSlopes | None,
+) -> None:
+    iterate = work.iterate
+    if meters is None:
+        sum_sensitivity(work.replies, chosen, iterate.sensitivity)
+        sum_carried(iterate.price, work.replies, fleet, chosen, slopes.carried)
+    if meters is not None and meter_slopes is not None:
+        sum_sensitivity(meters.total, meters.first, iterate.sensitivity)
+        sum_meter_slopes(fleet, chosen, work.replies, meters, meter_slopes, slopes.carried)
+    add_slopes(iterate, fleet, chosen, slopes, limits, meter_slopes)

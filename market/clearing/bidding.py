@@ -13,8 +13,8 @@ import numpy as np
 
 from gridpact.market.arrays import Floats, Ints
 from gridpact.market.charges.tariff import Tariff
+from gridpact.market.clearing.dual_costs import costs_at
 from gridpact.market.clearing.fixed_plans import FixedPlans
-from gridpact.market.clearing.replies import costs_at
 from gridpact.market.clearing.scheduler import Scheduler
 from gridpact.market.devices.base import Decisions
 from gridpact.market.members import Members
@@ -49,7 +49,7 @@ class Bidding(Scheduler):
             fixed = FixedPlans(members, rows, self._bidders.plans(bidders, price))
             schedule = self._inner.schedule(fixed.effective, tariff)
             # Σ f_k(μ) reaches the coalition's cost only at a price that clears.
-            gap = schedule.cost - costs_at(fixed.effective, price[None]).sum()
+            gap = schedule.cost - costs_at(fixed.effective, tariff, price[None]).sum()
             if gap < least:
                 best, least = fixed.restored(schedule), gap
             if gap <= enough:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from gridpact.market.charges.tariff import Tariff
 from gridpact.market.clearing.asked import AskedClearing
 from gridpact.market.clearing.bidding import Bidders, Bidding
+from gridpact.market.clearing.keyed import Keyed
 from gridpact.market.clearing.optimum import Conic, PriceClearing
 from gridpact.market.clearing.scheduler import Scheduler
 from gridpact.market.members import Members
@@ -20,19 +21,24 @@ class Setting:
     sharing: Sharing = Sharing()  # noqa: RUF009
     lines: Lines | None = None
     conic: bool = False
+    keyed: bool = False  # whether static keys divide the surplus
 
     def optimum(self, members: Members, tariff: Tariff) -> Scheduler:
         """The fastest way to the cheapest schedule of any of `members` behind one meter."""
-        answer = all(device.compiled or device.replies for device in members.devices.values())
-        if answer and self.sharing.separable and not (self.conic or tariff.unpriced):
-            return PriceClearing() if members.compiled else AskedClearing()
-        return Conic(self.sharing, tariff.unit_price, members.compiled and not tariff.unpriced)
+        replies = all(device.compiled or device.replies for device in members.devices.values())
+        if self.sharing.separable and tariff.compiled and not self.conic:
+            if members.compiled:
+                return PriceClearing()
+            if replies and tariff.sharing is None:
+                return AskedClearing()
+        return Conic(self.sharing, tariff.unit_price, members.compiled and tariff.compiled)
 
     def scheduler(
         self, core: Scheduler, tariff: Tariff, bidders: Bidders | None = None
     ) -> Scheduler:
         """`core` for each meter, around any `bidders`, and within the network if there is one."""
         scheduler = core if bidders is None else Bidding(core, bidders)
+        scheduler = Keyed(scheduler) if self.keyed else scheduler
         if self.lines is None:
             return scheduler
         on_limited_lines = Conic(self.sharing, tariff.unit_price) if core.optimal else None

@@ -11,6 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from gridpact.market.arrays import Floats, Ints, read_only
+from gridpact.market.charges.base import Charge
 from gridpact.market.charges.tariff import Tariff
 from gridpact.market.clearing.fixed_plans import FixedPlans
 from gridpact.market.devices.base import STORE_PRICE, Decisions
@@ -27,6 +28,8 @@ class Lookahead:
     initial_price: Floats  # what is expected where `follows` names no interval
     feed_in: Floats
     follows: Ints  # the interval of the day whose price it is expected to have, or −1 if none
+    lowest_price: Floats  # below which no plan can be made
+    charges: tuple[Charge, ...] = ()  # over the whole window
 
     @property
     def midnight(self) -> int:
@@ -38,8 +41,8 @@ class Lookahead:
 
     def tariff(self, today: Tariff) -> Tariff:
         """The window's tariff, if the day's prices stand tomorrow too."""
-        price = np.append(today.price, np.maximum(self._expected(today), self.feed_in))
-        return replace(today, price=price, feed_in=np.append(today.feed_in, self.feed_in))
+        price = np.append(today.price, np.maximum(self._expected(today), self.lowest_price))
+        return Tariff(price, np.append(today.feed_in, self.feed_in), self.charges)
 
     def around(self, fixed: FixedPlans) -> Members:
         """The window, in which members with fixed plans keep to them and then plan nothing."""
@@ -72,12 +75,11 @@ class Lookahead:
 
     def with_slopes(self, schedule: Schedule, planned: Schedule) -> Schedule:
         """The day's `schedule`, with how it moves when a price moves today and later alike."""
-        if planned.slopes is None or planned.carried_slope is None:
+        if planned.slopes is None:
             return replace(schedule, slopes=None)
-        moves = self._repeats * (self._expected(schedule.tariff) >= self.feed_in)[:, None]
+        moves = self._repeats * (self._expected(schedule.tariff) >= self.lowest_price)[:, None]
         moves = np.vstack([np.eye(self.midnight), moves])
-        slopes = planned.slopes[:, : self.midnight] @ moves
-        return replace(schedule, slopes=slopes, carried_slope=planned.carried_slope @ moves)
+        return replace(schedule, slopes=planned.slopes @ moves)
 
     def valued(self, members: Members, planned: Schedule) -> Members:
         """`members` over the day, whose stores may trade afterwards at the prices of `planned`."""

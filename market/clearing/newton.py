@@ -7,87 +7,54 @@ so a compiled loop and an exchange of messages can both drive it.
 
 The damping is the largest imbalance over `radius`, so a price that no member answers to moves by
 at most `radius`, and the damping vanishes as the intervals balance.
+
+Numba compiles a function anew for `limits` of None, and leaves out all that concerns them.
 """
 
 import math
-from typing import NamedTuple
 
-import numpy as np
-
-from gridpact.market.arrays import Floats, Ints, Record, Records, float_fields
+from gridpact.market.arrays import Ints, Record
 from gridpact.market.clearing.cholesky import factorise, solve_lower, solve_upper
+from gridpact.market.clearing.iterate import Iterate
+from gridpact.market.clearing.limits import (
+    Limits,
+    certify,
+    choose_ranges,
+    finish_step,
+    spend_budgets,
+    switch_ranges,
+)
 from gridpact.market.clearing.replies import Replies, sum_sensitivity
 from gridpact.market.execution.jit import kernel
 
 ASKING, CLEARED, STALLED = 0, 1, 2
 MAX_ROUNDS = 1000
 
-_INTERVAL = np.dtype(
-    [
-        *float_fields("floor", "cap", "net_kw", "anchor", "move"),
-        ("held", "i8"),  # −1 at the floor, +1 at the cap, 0 between
-    ]
-)
-_STATE = np.dtype(
-    [
-        *float_fields(
-            "tolerance", "value", "gap", "anchor_value", "anchor_slope", "step", "radius", "width"
-        ),
-        ("rounds", "i8"),
-    ]
-)
-
-
-class Iterate(NamedTuple):
-    """The state of one clearing. `price` is the μ to announce next."""
-
-    price: Floats
-    intervals: Records
-    state: Records  # one record
-    sensitivity: Floats
-    factor: Floats
-    free: Ints
-    solution: Floats
-
-
-def new_iterate(floor: Floats, cap: Floats) -> Iterate:
-    size = len(cap)
-    intervals = np.zeros(size, _INTERVAL)
-    intervals["floor"], intervals["cap"] = floor, cap
-    return Iterate(
-        np.zeros(size),
-        intervals,
-        np.zeros(1, _STATE),
-        np.zeros((size, size)),
-        np.zeros((size, size)),
-        np.zeros(size, np.int64),
-        np.zeros(size),
-    )
-
 
 @kernel
-def restart(iterate: Iterate, size_kwh: float, accuracy: float, warm: bool) -> None:
-    """Begin a clearing at the present price, to a gap of `accuracy` times the money at stake.
+def restart(iterate: Iterate, tolerance: float, unit_price: float, warm: bool) -> None:
+    """Begin a clearing at the present price, to a gap of `tolerance`.
 
     A `warm` price is that of a similar coalition, from which the first steps are short.
     """
     state = iterate.state[0]
-    mean_price = 0.0
     for t, now in enumerate(iterate.intervals):
-        mean_price += now.cap / len(iterate.intervals)
         iterate.price[t] = (
             min(iterate.price[t], now.cap) if iterate.price[t] > now.floor else now.floor
         )
-    state.tolerance = accuracy * size_kwh * mean_price
-    state.radius, state.width = mean_price / (10 if warm else 1), mean_price
-    state.rounds = 0
+    state.tolerance, state.rounds = tolerance, 0
+    state.radius, state.width = unit_price / (10 if warm else 1), unit_price
 
 
 @kernel
-def advance(iterate: Iterate, replies: Replies, chosen: Ints, step_h: float) -> int:
+def advance(
+    iterate: Iterate, replies: Replies, chosen: Ints, step_h: float, limits: Limits | None
+) -> int:
     """Take in the replies to `iterate.price`, and move it unless the clearing has ended."""
     state = iterate.state[0]
     slope = _take_in(iterate, replies, chosen, step_h)
+    if limits is not None:
+        certify(limits, iterate, step_h)
     state.rounds += 1
     if state.gap <= state.tolerance:
         return CLEARED
@@ -100,7 +67,7 @@ def advance(iterate: Iterate, replies: Replies, chosen: Ints, step_h: float) -> 
     else:
         if state.rounds > 1:
             _adapt_radius(iterate, slope)
-        state.anchor_slope = step_h * _choose_move(iterate)
+        state.anchor_slope = step_h * _choose_move(iterate, limits)
         state.anchor_value, state.step = state.value, 1.0
     for t in range(len(iterate.price)):
         now = iterate.intervals[t]
@@ -126,8 +93,9 @@ def _take_in(iterate: Iterate, replies: Replies, chosen: Ints, step_h: float) ->
         now, price = intervals[t], iterate.price[t]
         energy = step_h * now.net_kw
         value += energy * price
-        gap += max(energy * (now.cap - price), energy * (now.floor - price))
-        slope += energy * now.move
+        reach = now.cap - price if energy > 0 else price - now.floor
+        gap += abs(energy) * (max(reach, state.least_reach) if reach > 0 else 0.0)
+        slope += step_h * (now.net_kw - now.target_kw) * now.move
     state.value, state.gap = value, gap
     return slope
 
@@ -180,37 +148,44 @@ def _adapt_radius(iterate: Iterate, slope: float) -> None:
 
 
 @kernel
-def _choose_move(iterate: Iterate) -> float:
-    """Maximise the damped quadratic model inside the price box. Return N·move.
+def _choose_move(iterate: Iterate, limits: Limits | None) -> float:
+    """Maximise the damped quadratic model inside the price box. Return its slope along the move.
 
     The sensitivity is an M-matrix, so switching all misplaced intervals at once soon settles.
     """
     intervals = iterate.intervals
     residual = 0.0
+    if limits is not None:
+        choose_ranges(limits, iterate)
     for t in range(len(intervals)):
         now = intervals[t]
         now.anchor, now.held = iterate.price[t], 0
-        if now.anchor >= now.cap and now.net_kw >= 0:
+        if now.anchor >= now.cap and now.net_kw >= now.target_kw:
             now.held = 1
-        elif now.anchor <= now.floor and now.net_kw <= 0:
+        elif now.anchor <= now.floor and now.net_kw <= now.target_kw:
             now.held = -1
         else:
-            residual = max(residual, abs(now.net_kw))
+            residual = max(residual, abs(now.net_kw - now.target_kw))
     damping = residual / iterate.state[0].radius
     for t in range(len(intervals)):
         iterate.sensitivity[t, t] += damping + 1e-13 * iterate.sensitivity[t, t]
     for _ in range(len(intervals)):
-        _solve_free(iterate)
-        if not _switch_holds(iterate):
+        _solve_free(iterate, limits)
+        changed = _switch_holds(iterate, limits is not None)
+        if limits is not None:
+            changed |= switch_ranges(limits, iterate, not changed)
+        if not changed:
             break
+    if limits is not None:
+        finish_step(limits, iterate)
     slope = 0.0
     for now in intervals:
-        slope += now.net_kw * now.move
+        slope += (now.net_kw - now.target_kw) * now.move
     return slope
 
 
 @kernel
-def _solve_free(iterate: Iterate) -> None:
+def _solve_free(iterate: Iterate, limits: Limits | None) -> None:
     """Move held intervals to their bound, and the others to where the model balances."""
     intervals, free, solution = iterate.intervals, iterate.free, iterate.solution
     count = 0
@@ -223,7 +198,7 @@ def _solve_free(iterate: Iterate) -> None:
         else:
             now.move = (now.cap if now.held > 0 else now.floor) - now.anchor
     for i in range(count):
-        solution[i] = intervals[free[i]].net_kw
+        solution[i] = intervals[free[i]].net_kw - intervals[free[i]].target_kw
         for j in range(i + 1):
             iterate.factor[i, j] = iterate.sensitivity[free[i], free[j]]
     for t in range(len(intervals)):
@@ -234,14 +209,19 @@ def _solve_free(iterate: Iterate) -> None:
                 )
     factorise(iterate.factor, count)
     solve_lower(iterate.factor, solution, count)
+    if limits is not None:
+        spend_budgets(limits, iterate, count)
     solve_upper(iterate.factor, solution, count)
     for i in range(count):
         intervals[free[i]].move = solution[i]
 
 
 @kernel
-def _switch_holds(iterate: Iterate) -> bool:
-    """Hold intervals that left the box, release those pulled inward, and say if any changed."""
+def _switch_holds(iterate: Iterate, every: bool) -> bool:
+    """Hold intervals that left the box, release those pulled inward, and say if any changed.
+
+    With `every`, a net load is expected even of intervals whose box is a single price.
+    """
     intervals, sensitivity = iterate.intervals, iterate.sensitivity
     changed = False
     for t in range(len(intervals)):
@@ -249,13 +229,15 @@ def _switch_holds(iterate: Iterate) -> bool:
         if now.held == 0:
             target = now.anchor + now.move
             now.held = (target > now.cap) - (target < now.floor)
+            now.expected_kw = now.target_kw
             changed |= now.held != 0
-        elif now.floor < now.cap:
+        elif every or now.floor < now.cap:
             pull = now.net_kw
             for u in range(t):
                 pull -= sensitivity[t, u] * intervals[u].move
             for u in range(t, len(intervals)):
                 pull -= sensitivity[u, t] * intervals[u].move
-            if pull * now.held < 0:
+            now.expected_kw = pull
+            if (pull - now.target_kw) * now.held < 0 and now.floor < now.cap:
                 now.held, changed = 0, True
     return changed

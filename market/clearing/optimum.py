@@ -39,7 +39,7 @@ class Conic(Scheduler):
     def schedule(self, members: Members, tariff: Tariff) -> Schedule:
         decisions, prices = self.solve(members, tariff)
         schedule = replace(schedule_of(members, tariff, decisions), internal_price=prices)
-        if not self.by_price or (prices < tariff.floor).any():
+        if not self.by_price or (prices < 0).any():
             return schedule
         # The derivative only steers the operator's search; no reported figure rests on it.
         return with_slopes(schedule, prices[0])

@@ -56,10 +56,10 @@ class Ordered(Scheduler):
         return schedule_of(members, tariff, decisions, groups.labels())
 
     def costs(self, members: Members, tariff: Tariff, coalitions: Coalitions) -> Costs:
+        if tariff.sharing or tariff.charges_for_export or members.connections.limited:
+            return self.costs_by_meter(members, tariff, coalitions)
         loads, balance = self._follow(members, tariff, coalitions)
         meter_kw = balance.total_kw
-        if tariff.charges_for_export:
-            meter_kw = tariff.metered(meter_kw, coalitions.sum_rows(members.pv_kw))
         others = (each.cost(loads) for name, each in members.devices.items() if name != BATTERY)
         values = tariff.bill(meter_kw, members.step_h) + balance.wear
         values += coalitions.sums(sum(others, members.fixed_cost))
@@ -69,7 +69,8 @@ class Ordered(Scheduler):
         self, members: Members, tariff: Tariff, groups: Coalitions
     ) -> tuple[Decisions, _Balance]:
         """What everything but the batteries does, and what the batteries of `groups` then do."""
-        replied, battery = decisions_in(reply_to(members, tariff.cap), members), members.battery
+        replied = decisions_in(reply_to(members, tariff.import_price), members)
+        battery = members.battery
         own = {LOAD: replied[LOAD], SHIFT: replied[SHIFT], BATTERY: np.zeros(members.shape)}
         others = (device.unplanned() for name, device in members.devices.items() if name not in own)
         loads = Decisions.union([Decisions(own), *others])

@@ -1,10 +1,12 @@
 """What becomes of a plan when the day turns out otherwise, and who pays the difference."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from gridpact.market.arrays import Floats, Ints, sum_by
+from gridpact.market.charges.base import Charge
 from gridpact.market.coalitions import Coalitions
 from gridpact.market.devices.base import Decisions
 from gridpact.market.members import Members
@@ -45,17 +47,28 @@ def deviation_charges(planned: Schedule, happened: Schedule, lines: Lines | None
 
     In each interval, all who share pay for their own deviation at the mean price that their joint
     deviation fetched. Losses and congestion leave a rest, which goes by the size of the deviation.
+    A higher peak is paid for by those who drew more at it, and a lower one goes to those who drew
+    less at the peak that was planned.
     """
     tariff, step_h = planned.tariff, planned.members.step_h
     pool = planned.meter if lines is None else _pools(planned, lines)
     deviation = _gross_kw(happened) - _gross_kw(planned)
-    difference = sum_by(pool, _hourly_bills(happened) - _hourly_bills(planned))
+    hourly = [charge for charge in tariff.charges if charge.by_interval]
+    difference = sum_by(pool, _hourly_bills(happened, hourly) - _hourly_bills(planned, hourly))
     joint, spread = sum_by(pool, deviation), sum_by(pool, np.abs(deviation))
-    price = np.where(sum_by(pool, _gross_kw(planned)) > 0, tariff.cap, tariff.floor)
+    price = np.where(sum_by(pool, _gross_kw(planned)) > 0, tariff.import_price, tariff.floor)
     np.divide(difference, joint, out=price, where=np.abs(joint) > 1e-9 * spread)
-    price = np.clip(price, tariff.export_price, tariff.cap)
+    lowest = np.minimum(tariff.export_price, 0.0 if planned.members.connections.limited else np.inf)
+    price = np.clip(price, lowest, tariff.import_price)
     rest = (difference - price * joint) / np.where(spread > 0, spread, np.inf)
-    return step_h * (price[pool] * deviation + rest[pool] * np.abs(deviation)).sum(axis=1)
+    charges = step_h * (price[pool] * deviation + rest[pool] * np.abs(deviation)).sum(axis=1)
+    for charge in (charge for charge in tariff.charges if not charge.by_interval):
+        before, after = (sum_by(pool, _hourly_bills(s, [charge])) for s in (planned, happened))
+        rise = step_h * (after - before).sum(axis=1)
+        causes = np.where(rise[pool, None] > 0, after[pool] * deviation, -before[pool] * deviation)
+        weight = np.maximum(causes, 0).sum(axis=1) + 1e-200
+        charges += weight * (rise / sum_by(pool, weight))[pool]
+    return charges
 
 
 def rebates(happened: Schedule, billed: Schedule, lines: Lines | None) -> Floats:
@@ -67,7 +80,8 @@ def rebates(happened: Schedule, billed: Schedule, lines: Lines | None) -> Floats
     if billed.tariff is happened.tariff:
         return np.zeros(len(happened.members))
     pool = happened.meter if lines is None else _pools(happened, lines)
-    fall = sum_by(pool, _hourly_bills(happened) - _hourly_bills(billed))
+    planned, real = (_hourly_bills(each, each.tariff.charges) for each in (happened, billed))
+    fall = sum_by(pool, planned - real)
     drawn = np.maximum(happened.net_kw, 0.0)
     drawn = np.where(sum_by(pool, drawn)[pool] > 0, drawn, 1.0)  # only lines' losses were bought
     return happened.members.step_h * ((fall / sum_by(pool, drawn))[pool] * drawn).sum(axis=1)
@@ -77,9 +91,9 @@ def _gross_kw(schedule: Schedule) -> Floats:
     return schedule.decisions.draw_kw - schedule.members.pv_kw
 
 
-def _hourly_bills(schedule: Schedule) -> Floats:
-    """Each meter's bill (n, T), spread evenly over the members behind it."""
-    rates = schedule.tariff.hourly_bill(schedule.meter_kw)
+def _hourly_bills(schedule: Schedule, charges: Sequence[Charge]) -> Floats:
+    """What `charges` come to at each meter (n, T), spread evenly over the members behind it."""
+    rates = np.sum([charge.hourly(schedule.metering.readings) for charge in charges], axis=0)
     return (rates / np.bincount(schedule.meter)[:, None])[schedule.meter]
 
 

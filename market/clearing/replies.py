@@ -73,29 +73,6 @@ def decisions_in(replies: Replies, members: Members) -> Decisions:
     return Decisions(power_kw | stores)
 
 
-def costs_at(members: Members, prices: Floats) -> Floats:
-    """f_k(μ) (m, n): each member's whole cost if it buys and sells at each of `prices` (m, T).
-
-    A price below zero counts as zero.
-    """
-    costs, everyone = np.empty((len(prices), len(members))), np.arange(len(members))
-    prices = np.ascontiguousarray(np.maximum(prices, 0.0))
-    _fill_costs(members.fleet, everyone, prices, empty_replies(members), costs)
-    return costs
-
-
-@kernel
-def _fill_costs(
-    fleet: Fleet, chosen: Ints, prices: Floats, replies: Replies, costs: Floats
-) -> None:
-    for i in range(len(prices)):
-        answer(fleet, chosen, prices[i], replies)
-        for k in chosen:
-            costs[i, k] = replies.own_cost[k]
-            for t in range(prices.shape[1]):
-                costs[i, k] += fleet.step_h * prices[i, t] * replies.rows[k, t].net_kw
-
-
 @kernel
 def answer(fleet: Fleet, chosen: Ints, price: Floats, replies: Replies) -> None:
     """Overwrite the replies of the members `chosen` with their replies to `price`."""
@@ -166,3 +143,27 @@ def sum_sensitivity(replies: Replies, chosen: Ints, total: Floats) -> None:
                     row, links = total[t, start : t + 1], replies.links[start : t + 1]
                     for u in range(len(row)):
                         row[u] -= link * links[u]
+
+
+@kernel
+def sum_carried(price: Floats, replies: Replies, fleet: Fleet, chosen: Ints, row: Floats) -> None:
+    """Overwrite `row` (T,) with Σ ν·∂E/∂μ over the stores' levels E at the first midnight.
+
+    Only a run that spans midnight can move that level. Within it, what a store pays for one more
+    kW, with its wear, is ν times what that stores. With no later hours, the row is zero.
+    """
+    midnight = fleet.day_edges[1]
+    for u in range(len(row)):
+        row[u] = 0.0
+    for k in chosen[: len(chosen) if midnight < len(row) else 0]:
+        for j in range(fleet.stores.shape[1]):
+            store, own, linked = fleet.stores[k, j], replies.stores[k, j], 0.0
+            start = own[midnight].run_start
+            for t in range(start, midnight):
+                if own[t].link != 0:
+                    per_kwh = store.charge_wear if own[t].kw > 0 else -store.discharge_wear
+                    paid = fleet.step_h * (price[t] + 2 * store.wear * own[t].kw + per_kwh)
+                    row[t] -= paid * store.slope
+                    linked += paid * own[t].link
+            for u in range(start, len(own) if linked != 0 else 0):
+                row[u] += linked * own[u].link * (own[u].run_start == start)

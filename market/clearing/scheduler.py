@@ -10,6 +10,9 @@ from gridpact.market.coalitions import Coalitions, Costs
 from gridpact.market.members import Members
 from gridpact.market.schedule import Schedule, join_schedules
 
+_COPIED_AT_ONCE = 100_000
+"""In member-intervals."""
+
 
 class Scheduler(ABC):
     """A way of scheduling coalitions. Only `schedule` is needed; the rest may be made faster."""
@@ -47,3 +50,19 @@ class Scheduler(ABC):
                 if schedule.internal_price is not None:
                     prices[index] = schedule.internal_price[0]
         return Costs(values, prices, fallbacks, unconverged)
+
+    def costs_by_meter(self, members: Members, tariff: Tariff, coalitions: Coalitions) -> Costs:
+        """The same from whole schedules, for bills that need every meter's own net load.
+
+        Many coalitions are scheduled at once, as groups of copies of their members.
+        """
+        values, fallbacks = np.zeros(len(coalitions)), 0
+        filled = np.flatnonzero(np.diff(coalitions.offsets))
+        batches = 1 + len(coalitions.positions) * members.intervals // _COPIED_AT_ONCE
+        for batch in filter(len, np.array_split(filled, batches)):
+            some = coalitions.take(batch)
+            groups = Coalitions(np.arange(len(some.positions)), some.offsets)
+            schedule = self.apart(members.take(some.positions), tariff, groups)
+            values[batch] = schedule.bills + groups.sums(schedule.own_cost)
+            fallbacks += schedule.fallbacks
+        return Costs(values, np.full((len(values), members.intervals), np.nan), fallbacks)

@@ -1,101 +1,133 @@
-"""How a cleared coalition's import and export move with the tariff.
+"""How a cleared coalition's net load and bill move with the price of import.
 
-Where it imports, μ follows the tariff, and where it exports, μ stays at the feed-in. Where it
-balances, μ moves so that it stays balanced, which leaves a Schur complement of the sensitivity.
+Where it imports, μ follows that price, and where it exports, μ stays at the feed-in. Where it
+balances or stands at a limit, μ moves so that it stays there. Where it is at its peak, μ moves so
+that all such intervals stay level, and the demand charge stays spent. Each column of the slopes is
+the solution of that linear system for a rise in one interval's price.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
-from gridpact.market.arrays import Floats, Ints
-from gridpact.market.clearing.cholesky import factorise, solve_lower
-from gridpact.market.clearing.newton import Iterate
-from gridpact.market.clearing.replies import Replies, sum_sensitivity
+from gridpact.market.arrays import Floats, Ints, Records, float_fields
+from gridpact.market.charges.tariff import Tariff
+from gridpact.market.clearing.cholesky import factorise, solve_lower, solve_upper
+from gridpact.market.clearing.iterate import Iterate
+from gridpact.market.clearing.limits import ABOVE, BETWEEN, Limits, solve_peaks
+from gridpact.market.clearing.meters import MeterSlopes
 from gridpact.market.execution.jit import kernel
-from gridpact.market.members import Fleet
+from gridpact.market.members import Fleet, Members
 
-IMPORT, EXPORT, CARRIED, _SCRATCH = 0, 1, 2, 3
+BILL, THIRD_PARTY, CARRIED = -3, -2, -1
+"""The last rows of the slopes. Before them comes the net load in each interval of the first day.
+
+The first two say how the day's hourly bills, and the part of them that the operator does not get,
+move because members reply otherwise. The last is the worth of what stores hold at midnight.
+"""
 _BALANCED = 1e-7
 """A net load below this share of the members' mean power counts as none."""
+_STILL, _IMPORTS, _EXPORTS, _PEAKS = 0, 1, 2, 3
+_PLACE = np.dtype(
+    [*float_fields("floor", "cap", "fee", "move"), ("curtails", "i8"), ("kind", "i8")]
+)
 
 
-def new_slopes(intervals: int) -> Floats:
-    """Entry [side, t, u] is the derivative of that side's net load at t by the price at u.
+class Slopes(NamedTuple):
+    """`sums` has a column for the price in each interval. The rest is scratch space."""
 
-    The first row of `CARRIED` is that of the worth of what stores hold at the first midnight.
-    """
-    return np.zeros((4, intervals, intervals))
+    sums: Floats
+    places: Records  # (T,)
+    carried: Floats  # (T,), by μ
+
+
+def new_slopes(members: Members, tariff: Tariff) -> Slopes:
+    places = np.zeros(size := members.intervals, _PLACE)
+    places["floor"], places["cap"], places["fee"] = tariff.floor, tariff.cap, tariff.fee
+    places["curtails"] = tariff.export_price < 0
+    return Slopes(np.zeros((members.shift.day_edges[1] + 3, size)), places, np.zeros(size))
 
 
 @kernel
 def add_slopes(
-    iterate: Iterate, replies: Replies, fleet: Fleet, chosen: Ints, slopes: Floats
+    iterate: Iterate,
+    fleet: Fleet,
+    chosen: Ints,
+    slopes: Slopes,
+    limits: Limits | None,
+    meters: MeterSlopes | None,
 ) -> None:
-    """Add the slopes of the members `chosen`, whose `replies` have just cleared."""
-    intervals, sensitivity, links = iterate.intervals, iterate.sensitivity, slopes[_SCRATCH]
+    """Add the slopes of `chosen`, given their `iterate.sensitivity` and `slopes.carried`."""
     noise = 0.0
     for k in chosen:
         noise += _BALANCED * fleet.traits[k].size_kwh / 24
-    sum_sensitivity(replies, chosen, sensitivity)
-    count = _factorise_balanced(iterate, noise)
-    for t in range(len(intervals)):
-        if abs(intervals[t].net_kw) > noise:
-            for i in range(count):
-                links[t, i] = sensitivity[max(t, iterate.free[i]), min(t, iterate.free[i])]
-            solve_lower(iterate.factor, links[t], count)
-    for u in range(len(intervals)):
-        for t in range(len(intervals) if intervals[u].net_kw > noise else 0):
-            if abs(intervals[t].net_kw) > noise:
-                slope = -sensitivity[max(t, u), min(t, u)]
-                for i in range(count):
-                    slope += links[t, i] * links[u, i]
-                slopes[IMPORT if intervals[t].net_kw > 0 else EXPORT, t, u] += slope
-    if len(fleet.day_edges) > 2:
-        direct, balanced = slopes[CARRIED, 1], iterate.solution
-        _sum_carried(iterate.price, replies, fleet, chosen, direct)
+    count = _classify(iterate, slopes.places, noise, limits)
+    _factorise_free(iterate, count)
+    places, matrix, sums = slopes.places, iterate.sensitivity, slopes.sums
+    for u in range(len(places)):
+        fee = 0.0 if meters is None else meters.follows[u]
+        direct = (1 - fee) * (places[u].kind == _IMPORTS)
+        if not (direct or fee or places[u].kind == _PEAKS):
+            continue
+        _solve_moves(iterate, places, u, count, fee, limits, meters)
+        sums[CARRIED, u] += slopes.carried[u] * direct
         for i in range(count):
-            balanced[i] = direct[iterate.free[i]]
-        solve_lower(iterate.factor, balanced, count)
-        for u in range(len(intervals)):
-            if intervals[u].net_kw > noise:
-                slopes[CARRIED, 0, u] += direct[u]
+            sums[CARRIED, u] += slopes.carried[iterate.free[i]] * iterate.solution[i]
+        if meters is not None:
+            sums[CARRIED, u] += meters.carried[u] * fee
+        for t in range(len(sums) - 3):
+            net = 0.0
+            if places[t].kind != _STILL:
+                net = -matrix[max(t, u), min(t, u)] * direct
                 for i in range(count):
-                    slopes[CARRIED, 0, u] -= balanced[i] * links[u, i]
+                    f = iterate.free[i]
+                    net -= matrix[max(t, f), min(t, f)] * iterate.solution[i]
+            if meters is not None:
+                net -= meters.net[t, u] * fee * (places[t].kind != _STILL)
+                taken = -meters.net[u, t] * direct - meters.taken[t, u] * fee
+                for i in range(count):
+                    taken -= meters.net[iterate.free[i], t] * iterate.solution[i]
+                sums[BILL, u] += places[t].fee * taken
+                shared = taken - net * (iterate.intervals[t].net_kw > 0)
+                sums[THIRD_PARTY, u] += meters.third_party[t] * shared
+            sums[t, u] += net
+            sums[BILL, u] += iterate.price[t] * net
 
 
 @kernel
-def _sum_carried(price: Floats, replies: Replies, fleet: Fleet, chosen: Ints, row: Floats) -> None:
-    """Overwrite `row` (T,) with Σ ν·∂E/∂μ over the stores' levels E at the first midnight.
-
-    Only a run that spans midnight can move that level. Within it, what a store pays for one more
-    kW, with its wear, is ν times what that stores.
-    """
-    midnight = fleet.day_edges[1]
-    for u in range(len(row)):
-        row[u] = 0.0
-    for k in chosen:
-        for j in range(fleet.stores.shape[1]):
-            store, own, linked = fleet.stores[k, j], replies.stores[k, j], 0.0
-            start = own[midnight].run_start
-            for t in range(start, midnight):
-                if own[t].link != 0:
-                    per_kwh = store.charge_wear if own[t].kw > 0 else -store.discharge_wear
-                    paid = fleet.step_h * (price[t] + 2 * store.wear * own[t].kw + per_kwh)
-                    row[t] -= paid * store.slope
-                    linked += paid * own[t].link
-            for u in range(start, len(own) if linked != 0 else 0):
-                row[u] += linked * own[u].link * (own[u].run_start == start)
-
-
-@kernel
-def _factorise_balanced(iterate: Iterate, noise: float) -> int:
-    """List the balanced intervals in `free`, factorise their sensitivity, and count them."""
-    sensitivity, count = iterate.sensitivity, 0
-    for t in range(len(sensitivity)):
-        now = iterate.intervals[t]
-        if abs(now.net_kw) <= noise and iterate.price[t] > now.floor and sensitivity[t, t] > 0:
+def _classify(iterate: Iterate, places: Records, noise: float, limits: Limits | None) -> int:
+    """Say how each interval's net load moves. List those with a free price, and count them."""
+    count = 0
+    for t in range(len(places)):
+        place, net_kw, price = places[t], iterate.intervals[t].net_kw, iterate.price[t]
+        place.kind = _IMPORTS if net_kw > noise else _EXPORTS if net_kw < -noise else _STILL
+        free = place.kind == _STILL and price > place.floor and iterate.sensitivity[t, t] > 0
+        if place.kind == _EXPORTS and place.curtails:
+            place.kind = _STILL
+        if limits is not None:
+            edge, near = limits.edges[t], 1e-7 * (place.cap + place.fee)
+            edge.range = ABOVE if price > place.cap + near else BETWEEN
+            if edge.range == ABOVE:
+                place.kind, free = _PEAKS, True
+            elif net_kw <= noise - limits.total[0].export_kw and price <= max(
+                place.floor - near, near
+            ):
+                place.kind, free = _STILL, price > near
+        if free:
             iterate.free[count] = t
             count += 1
-    largest = 0.0
+    if limits is not None:
+        for day in limits.days:
+            peak_kw = 0.0
+            for t in range(day.start, day.stop):
+                peak_kw = max(peak_kw, iterate.intervals[t].net_kw)
+            day.binds = day.budget > 0 and noise < peak_kw < limits.total[0].import_kw - noise
+    return count
+
+
+@kernel
+def _factorise_free(iterate: Iterate, count: int) -> None:
+    sensitivity, largest = iterate.sensitivity, 1e-50
     for i in range(count):
         largest = max(largest, sensitivity[iterate.free[i], iterate.free[i]])
     for i in range(count):
@@ -103,4 +135,31 @@ def _factorise_balanced(iterate: Iterate, noise: float) -> int:
             iterate.factor[i, j] = sensitivity[iterate.free[i], iterate.free[j]]
         iterate.factor[i, i] += 1e-10 * largest
     factorise(iterate.factor, count)
-    return count
+
+
+@kernel
+def _solve_moves(
+    iterate: Iterate,
+    places: Records,
+    u: int,
+    count: int,
+    fee: float,
+    limits: Limits | None,
+    meters: MeterSlopes | None,
+) -> None:
+    """Put in `iterate.solution` how the free prices move with the price of import at u.
+
+    The fee takes the share `fee` of that rise, and the cap takes the rest.
+    """
+    solution, direct = iterate.solution, (1 - fee) * (places[u].kind == _IMPORTS)
+    for i in range(count):
+        f = iterate.free[i]
+        solution[i] = -iterate.sensitivity[max(f, u), min(f, u)] * direct
+        if meters is not None:
+            solution[i] -= meters.net[f, u] * fee
+    solve_lower(iterate.factor, solution, count)
+    if limits is not None:
+        for day in limits.days:
+            day.room = (1 - fee) * (places[u].kind == _PEAKS and day.start <= u < day.stop)
+        solve_peaks(limits, iterate, count)
+    solve_upper(iterate.factor, solution, count)

@@ -17,7 +17,7 @@ CAR, HEAT_PUMP = "ev", "heat_pump"
 SHORTFALL = "_shortfall_kwh"
 """The end of the name of a column that holds what a device could not deliver."""
 STORE_PRICE = "store_price"
-"""The detail that holds what a kWh is worth to a store, where that is not the internal price."""
+"""The detail that holds what a kWh is worth to a member's devices, if not the internal price."""
 
 
 @dataclass(frozen=True)

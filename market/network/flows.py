@@ -19,25 +19,16 @@ class Flows:
     kw: Floats
 
 
-def sharing_flows(net_kw: Floats) -> Flows:
-    """Match surpluses with shortages in each interval of `net_kw` (n, T).
+def sharing_flows(received_kw: Floats) -> Flows:
+    """Match those who send with those who receive, in each interval of `received_kw` (n, T).
 
-    The smaller of the two totals is shared, and every member on the longer side takes part in
-    proportion to its size. Members are then paired off in their order, which takes fewer edges
-    than there are members. Other pairings would cost the same.
+    Members are paired off in their order, which takes fewer edges than there are members. Other
+    pairings would cost the same.
     """
-    matches = [_match(column) for column in net_kw.T]
+    matches = [_match(column) for column in received_kw.T]
     interval = np.repeat(np.arange(len(matches)), [len(kw) for _, _, kw in matches])
     sender, receiver, kw = (np.concatenate(part) for part in zip(*matches, strict=True))
     return Flows(interval, sender, receiver, kw)
-
-
-def shared_kw(net_kw: Floats) -> Floats:
-    """The part of `net_kw` (n, T) that each member receives from the others, or sends them."""
-    shortage, surplus = np.maximum(net_kw, 0), np.maximum(-net_kw, 0)
-    needed, offered = shortage.sum(axis=0), surplus.sum(axis=0)
-    shared = np.minimum(needed, offered)
-    return shared * (shortage / np.maximum(needed, 1e-300) - surplus / np.maximum(offered, 1e-300))
 
 
 def _match(net_kw: Floats) -> tuple[Ints, Ints, Floats]:

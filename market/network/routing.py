@@ -11,7 +11,6 @@ from gridpact.market.devices.base import BATTERY, Decisions
 from gridpact.market.devices.battery import POOLED
 from gridpact.market.errors import SolverError
 from gridpact.market.members import Members
-from gridpact.market.network.flows import shared_kw
 from gridpact.market.network.lines import Lines
 from gridpact.market.schedule import Schedule, schedule_of
 
@@ -119,7 +118,7 @@ def _cheapest_flows(lines: Lines, room_kw: Floats, apart: Schedule, pooled: bool
         most[:, 0][both_ways & (flows < 0)] = most[:, 1][both_ways & (flows >= 0)] = 0.0
 
 
-def free_flows(lines: Lines, net_kw: Floats) -> Floats:
+def free_flows(lines: Lines, received_kw: Floats) -> Floats:
     """Flows (lines, T) within a connected group that has no limits and no losses.
 
     Any route costs the same, so power divides as it would among equal wires.
@@ -127,5 +126,5 @@ def free_flows(lines: Lines, net_kw: Floats) -> Floats:
     from scipy.sparse.linalg import splu
 
     incidence = lines.gains()[0][1:]
-    potential = splu(sparse.csc_array(incidence @ incidence.T)).solve(shared_kw(net_kw)[1:])
+    potential = splu(sparse.csc_array(incidence @ incidence.T)).solve(received_kw[1:])
     return np.asarray(incidence.T @ potential)

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from gridpact.market.arrays import Floats, Ints
+from gridpact.market.arrays import Floats, Ints, sum_by
 from gridpact.market.coalitions import Coalitions
 from gridpact.market.devices.base import LOAD, SHIFT
 from gridpact.market.devices.battery import POOLED
-from gridpact.market.network.flows import Flows, shared_kw, sharing_flows
+from gridpact.market.network.flows import Flows, sharing_flows
 from gridpact.market.network.lines import Lines
 from gridpact.market.network.routing import free_flows
 from gridpact.market.schedule import Schedule
@@ -29,16 +29,17 @@ class Transfers:
     line_use_kw: Floats | None  # (lines, T), which is more where the two kinds run opposite ways
 
 
-def transfers(schedule: Schedule, lines: Lines | None) -> Transfers:
-    """Who supplies whom in `schedule`, along `lines` if there are any."""
+def transfers(schedule: Schedule, lines: Lines | None, node: Ints | None = None) -> Transfers:
+    """Who supplies whom in `schedule`, along `lines` if there are any.
+
+    Members with the same `node` (n,), such as the parts of one asset, are counted as one.
+    """
     groups = [rows for rows in Coalitions.from_labels(schedule.meter) if len(rows) > 1]
-    kinds = [(schedule.net_kw, schedule.line_kw)]
+    kinds = [(schedule.metering.received_kw, schedule.line_kw)]
     if POOLED in schedule.decisions.details:
         kinds.append((schedule.decisions.details[POOLED], schedule.pooled_line_kw))
     if lines is None:
-        received, line_kw, use_kw = np.zeros(schedule.net_kw.shape), None, None
-        for rows in groups:
-            received[rows] = shared_kw(schedule.net_kw[rows])
+        received, line_kw, use_kw = schedule.metering.received_kw, None, None
         tables = [_paired(net_kw, groups) for net_kw, _ in kinds]
     else:
         each = np.array([_on_lines(lines, groups, *kind) for kind in kinds])
@@ -46,7 +47,10 @@ def transfers(schedule: Schedule, lines: Lines | None) -> Transfers:
         tables = [_along(lines, kw) for kw in each]
     shares = [_stored_share(schedule, tables[0], relayed=lines is not None), 1.0]
     table = np.hstack([[*t, t[3] * share] for t, share in zip(tables, shares, strict=False)])
-    return Transfers(*_merged(table, len(kinds) > 1), received, line_kw, use_kw)
+    if node is not None:
+        table[1:3], received = node[table[1:3].astype(np.int64)], sum_by(node, received)
+        table = table[:, table[1] != table[2]]
+    return Transfers(*_merged(table, len(kinds) > 1 or node is not None), received, line_kw, use_kw)
 
 
 def _paired(net_kw: Floats, groups: list[Ints]) -> Floats:

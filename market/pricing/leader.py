@@ -9,6 +9,7 @@ import numpy as np
 from gridpact.market.arrays import Floats, Ints
 from gridpact.market.charges.base import Charge
 from gridpact.market.charges.tariff import Tariff
+from gridpact.market.clearing.slopes import BILL, CARRIED, THIRD_PARTY
 from gridpact.market.pricing.dispatch import Dispatch, Dispatcher, Supply
 from gridpact.market.pricing.guarantee import Guarantee
 from gridpact.market.pricing.posted import PostedPrices
@@ -31,7 +32,7 @@ class Answer(Protocol):
     @property
     def slopes(self) -> Any: ...
     @property
-    def carried_slope(self) -> Any: ...
+    def third_party(self) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -79,7 +80,7 @@ class Terms:
         """The tariff on the bill, if plans were made on the tariff `planned`."""
         if self.posted is None or not self.posted.raised:
             return planned
-        return replace(planned, price=self.posted.billed)
+        return replace(planned, price=self.posted.billed, planned=planned)
 
     @property
     def usual_price(self) -> Floats:
@@ -90,11 +91,11 @@ class Terms:
     def initial_tariff(self) -> Tariff:
         return self.tariff(self.pricing.initial)
 
-    def profit(self, bill: float, operator_cost: float) -> float:
-        """The operator's own customers pay too, and always at the initial prices."""
+    def profit(self, revenue: float, operator_cost: float) -> float:
+        """Beside its `revenue` from the members, its own customers pay the initial prices."""
         price = self.billed(self.initial_tariff).price
         customers = self.supply.step_h * float(price @ self.supply.customers_kw)
-        return bill + customers - operator_cost
+        return revenue + customers - operator_cost
 
 
 class Leader:
@@ -114,7 +115,7 @@ class Leader:
         terms, guarantee = self.terms, self.terms.guarantee
         dispatch = self.dispatcher.serve(answer.net_kw, answer.surplus_pv_kw)
         profit, figure = (
-            terms.profit(answer.bill, dispatch.cost),
+            terms.profit(answer.bill - answer.third_party, dispatch.cost),
             guarantee.measure(answer.bill, answer.cost),
         )
         constraints = np.concatenate(
@@ -125,12 +126,10 @@ class Leader:
             ]
         )
         sold_kwh = terms.supply.step_h * answer.import_kw @ terms.pricing.spread
-        cost_gradient, gradient, constraint_gradients = sold_kwh, None, None
-        if answer.carried_slope is not None:
-            cost_gradient = sold_kwh + answer.carried_slope @ terms.pricing.spread
+        gradient, constraint_gradients = None, None
         if answer.slopes is not None:
             gradient, constraint_gradients = self._gradients(
-                terms.tariff(prices), answer, (sold_kwh, cost_gradient), dispatch, constraints
+                answer, sold_kwh, dispatch, constraints
             )
         return Reply(
             prices,
@@ -176,25 +175,17 @@ class Leader:
         return floors
 
     def _gradients(
-        self,
-        tariff: Tariff,
-        answer: Answer,
-        direct: tuple[Floats, Floats],
-        dispatch: Dispatch,
-        constraints: Floats,
+        self, answer: Answer, sold_kwh: Floats, dispatch: Dispatch, constraints: Floats
     ) -> tuple[Floats, Floats]:
-        """The derivatives of the objective and of each constraint by the prices.
-
-        `direct` has the kWh sold at each price, and the derivative of the coalition's cost.
-        """
-        sold_kwh, cost_gradient = direct
+        """The derivatives of the objective and of each constraint by the prices."""
         terms, net_kw, step_h = self.terms, answer.net_kw, self.terms.supply.step_h
-        imports, exports = answer.slopes @ terms.pricing.spread
-        moves = imports + exports
-        bill = sold_kwh + step_h * (tariff.cap @ imports + tariff.export_price @ exports)
+        slopes = answer.slopes @ terms.pricing.spread
+        moves, cost_gradient = slopes[:BILL], sold_kwh + slopes[CARRIED]
+        bill = sold_kwh + step_h * slopes[BILL]
         # Where all of an export may be spilled, more of it costs nothing.
         spilled = (net_kw < 0) & (answer.surplus_pv_kw >= -net_kw) & (dispatch.marginal_cost < 0)
         gradient = bill - step_h * np.where(spilled, 0.0, dispatch.marginal_cost) @ moves
+        gradient -= step_h * slopes[THIRD_PARTY]
         load = dispatch.load_kw
         gradient -= terms.peak_weight * (moves[load.argmax()] - moves[load.argmin()])
 

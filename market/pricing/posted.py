@@ -7,9 +7,9 @@ import numpy as np
 from gridpact.market.arrays import Floats
 
 
-def nearest_allowed(price: Floats, feed_in: Floats) -> Floats:
-    """Below the feed-in or zero, the members' cost is not convex, so no plan is made there."""
-    return np.maximum(price, np.maximum(feed_in, 0.0))
+def nearest_allowed(price: Floats, lowest: Floats) -> Floats:
+    """Below zero, or the feed-in with any incentive, the members' cost is not convex."""
+    return np.maximum(price, np.maximum(lowest, 0.0))
 
 
 @dataclass(frozen=True)

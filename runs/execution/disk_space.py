@@ -12,12 +12,16 @@ _ROW_BYTES = {
     "schedule": 130,
     "flows": 30,
     "lines": 65,
-    "member_days": 170,
+    "member_days": 290,
+    "asset_shares": 110,
     "dispatch": 300,
     "coalitions": 40,
     "pv_scenarios": 30,
 }
-"""The usual length of a row, without the names in it. `dispatch` stands for both such tables."""
+"""The usual length of a row, without the names in it.
+
+`dispatch` stands for both such tables, and `member_days` for `statements` too.
+"""
 _DAY_BYTES, _FIXED_BYTES = 4_000, 1_000_000
 _LISTED_BY_DEFAULT, _MOST_LISTED = 12, 20
 _FLOWS_A_MEMBER = 0.7
@@ -29,7 +33,7 @@ def estimate_bytes(scenario: Scenario) -> float:
 
     The log of `--trace` is not counted.
     """
-    settings, names = scenario.settings, scenario.member_names
+    settings, names = scenario.settings, scenario.assets.sites.names
     name = sum(len(each.encode()) + 1 for each in names) / len(names)
     interval = _ROW_BYTES["dispatch"] + len(names) * (_ROW_BYTES["schedule"] + name)
     sizes = Counter(each for each in scenario.roster.coalitions if each != ALONE).values()
@@ -40,6 +44,7 @@ def estimate_bytes(scenario: Scenario) -> float:
         curves = settings.uncertainty.scenarios * len(names)
         interval += curves * (_ROW_BYTES["pv_scenarios"] + name)
     day = _DAY_BYTES + len(names) * (_ROW_BYTES["member_days"] + name)
+    day += len(scenario.assets.parts[0]) * (_ROW_BYTES["asset_shares"] + 2 * name)
     day += interval * 1440 / scenario.timeline.step_minutes
     listed = {None: _LISTED_BY_DEFAULT, True: _MOST_LISTED, False: 0}
     for size in sizes:

@@ -12,6 +12,8 @@ _TEXT_COLUMNS = (
     *("policy", "phase", "method", "notes"),
 )
 _TIME_COLUMNS = ("time", "date")
+_TEXT_IN = {"asset_shares.csv": ("asset",)}
+"""Elsewhere these names are free for users' metrics."""
 RESERVED_COLUMNS = (*_TEXT_COLUMNS, *_TIME_COLUMNS)
 """A column with one of these names is never read as numbers."""
 _MANY_ROWS = 1000
@@ -30,7 +32,7 @@ def append_csv(path: Path, table: pd.DataFrame) -> None:
     """Add rows to `path`, under a header if the file is new."""
     escaped = {
         column: table[column].map({text: as_text(text) for text in table[column].unique()})
-        for column in table.columns.intersection(_TEXT_COLUMNS)
+        for column in table.columns.intersection(_text_columns(path))
     }
     if len(table) > _MANY_ROWS:
         escaped |= {name: _as_digits(table[name]) for name in table.select_dtypes("float64")}
@@ -48,7 +50,7 @@ def _as_digits(column: pd.Series) -> pd.Series:
 
 def read_csv(path: Path, columns: list[str] | None = None, zone: str | None = None) -> pd.DataFrame:
     """A whole table. Times that carry an offset are given in `zone`."""
-    return _typed(pd.read_csv(path, usecols=columns, **_options(path)), zone)
+    return _typed(pd.read_csv(path, usecols=columns, **_options(path)), path, zone)
 
 
 class CsvReader:
@@ -56,7 +58,7 @@ class CsvReader:
 
     def __init__(self, path: Path, columns: list[str] | None = None, zone: str | None = None):
         self._reader = pd.read_csv(path, usecols=columns, chunksize=20_000, **_options(path))
-        self._zone = zone
+        self._path, self._zone = path, zone
 
     def __enter__(self) -> "CsvReader":
         return self
@@ -66,10 +68,10 @@ class CsvReader:
 
     def __iter__(self) -> Iterator[pd.DataFrame]:
         with self:
-            yield from (_typed(part, self._zone) for part in self._reader)
+            yield from (_typed(part, self._path, self._zone) for part in self._reader)
 
     def take(self, rows: int) -> pd.DataFrame:
-        return _typed(self._reader.get_chunk(rows), self._zone)
+        return _typed(self._reader.get_chunk(rows), self._path, self._zone)
 
 
 def _as_typed(heading: str) -> str:
@@ -82,14 +84,18 @@ def _options(path: Path) -> dict[str, Any]:
     return {
         "header": 0,
         "names": list(header),
-        "dtype": dict.fromkeys(_TEXT_COLUMNS + _TIME_COLUMNS, str),
+        "dtype": dict.fromkeys(_text_columns(path) + _TIME_COLUMNS, str),
         "keep_default_na": False,
-        "na_values": {column: [""] for column in header.difference(_TEXT_COLUMNS)},
+        "na_values": {column: [""] for column in header.difference(_text_columns(path))},
     } | _EXACT_FLOATS
 
 
-def _typed(table: pd.DataFrame, zone: str | None) -> pd.DataFrame:
-    for column in table.columns.intersection(_TEXT_COLUMNS):
+def _text_columns(path: Path) -> tuple[str, ...]:
+    return _TEXT_COLUMNS + _TEXT_IN.get(path.name, ())
+
+
+def _typed(table: pd.DataFrame, path: Path, zone: str | None) -> pd.DataFrame:
+    for column in table.columns.intersection(_text_columns(path)):
         table[column] = table[column].str.removeprefix("'")
     for column in table.columns.intersection(_TIME_COLUMNS):
         zoned = column == "time" and len(table) > 0 and len(table[column].iloc[0]) > 16

@@ -27,6 +27,8 @@ _DAILY = (
     "rounds",
     "days",
     "member_days",
+    "statements",
+    "asset_shares",
     "coalitions",
     "stability",
     "pv_scenarios",

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from gridpact.agents.settlement.breaches import breach_kwh
 from gridpact.agents.settlement.day import Case, Settlement
 from gridpact.agents.settlement.shortfalls import shortfalls
 from gridpact.market.arrays import tidy
@@ -17,6 +18,17 @@ CASES = {"equilibrium": "", "baseline": "baseline_", "alone": "alone_"}
 NOTE_SEPARATOR = " | "
 _TOTALS = ("coalition_cost", "bill", "operator_cost", "operator_profit", "spilled_export_payment")
 _ENERGIES = ("energy_kwh", "import_kwh", "disorder_kwh", "spilled_export_kwh")
+_CHARGES = (
+    "operator_revenue",
+    "sharing_fee",
+    "sharing_incentive",
+    "demand_charge",
+    "shared_kwh",
+    "keys_cost",
+    "keys_lost_kwh",
+    "curtailed_kwh",
+    "breach_kwh",
+)
 _EMISSIONS = ("emissions_kg", "avoided_kg")
 
 
@@ -55,7 +67,9 @@ def _figures(case: Case, hour: Any) -> dict[str, float]:
     step_h, battery_kw = schedule.members.step_h, schedule.decisions[BATTERY]
     charge, discharge = (np.maximum(sign * battery_kw, 0).sum(axis=0) for sign in (1, -1))
     energy_kwh = step_h * schedule.members.consumed_kw(schedule.decisions).sum()
-    import_kwh = step_h * np.maximum(schedule.meter_kw, 0).sum()
+    readings, sharing = schedule.metering.readings, schedule.tariff.sharing
+    covered_kw = 0.0 if sharing is None or sharing.netted else readings.shared_kw
+    import_kwh = step_h * (readings.bought_kw - covered_kw).sum()
     # The operator spills its own PV before any that it has bought from the members.
     spilled_kw = tidy(np.maximum(case.dispatch.spill_kw - case.terms.supply.pv_kw, 0.0))
     return {
@@ -75,7 +89,23 @@ def _figures(case: Case, hour: Any) -> dict[str, float]:
         "self_sufficiency": self_sufficiency(import_kwh, energy_kwh),
         "spilled_export_kwh": step_h * spilled_kw.sum(),
         "spilled_export_payment": step_h * float(spilled_kw @ schedule.tariff.feed_in),
-    }
+    } | _charges(case)
+
+
+def _charges(case: Case) -> dict[str, float]:
+    """Who gets what, in a scenario that has more than a price on energy. Others have no column."""
+    metering, step_h = case.schedule.metering, case.schedule.members.step_h
+    further = metering.tariff.further
+    figures = {each.name: step_h * float(each.hourly(metering.readings).sum()) for each in further}
+    if further or metering.by_meter:
+        figures["operator_revenue"] = case.bill - case.third_party
+        figures["shared_kwh"] = step_h * float(np.maximum(metering.received_kw, 0).sum())
+    if metering.connections.key is not None:
+        figures["keys_cost"], figures["keys_lost_kwh"] = metering.lost_to_keys
+    if metering.connections.limited:
+        figures["curtailed_kwh"] = step_h * float((metering.available_kw - metering.pv_kw).sum())
+        figures["breach_kwh"] = breach_kwh(case.schedule)
+    return figures
 
 
 def run_totals(days: pd.DataFrame, prefix: str) -> dict[str, float | None]:
@@ -91,6 +121,7 @@ def run_totals(days: pd.DataFrame, prefix: str) -> dict[str, float | None]:
     totals["load_std_kw"] = np.sqrt(np.average(squares, weights=days["hours"]))
     totals |= {name: column(name).sum() for name in _ENERGIES}
     totals |= {name: column(name).sum() for name in _EMISSIONS if name in days}
+    totals |= {name: column(name).sum() for name in _CHARGES if "baseline_" + name in days}
     totals["peak_kw"] = column("peak_kw").max()
     totals["peak_hour"] = column("peak_hour")[column("peak_kw").argmax()]
     totals["battery_synchrony"] = days[prefix + "battery_synchrony"].mean()

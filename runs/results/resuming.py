@@ -1,6 +1,7 @@
 """Bringing a new model to where a run stopped, by showing it the days that were stored."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
+from contextlib import closing
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,9 +9,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from gridpact.agents.policies.outcomes import DayResult
+from gridpact.market.arrays import Floats
 from gridpact.market.errors import InputError
 from gridpact.runs.results.csv_files import CsvReader
 from gridpact.runs.results.tables import METER_COLUMNS
+from gridpact.scenarios.assets import Assets
+from gridpact.scenarios.building.charges import sharing_key
 from gridpact.scenarios.scenario import Scenario
 
 if TYPE_CHECKING:
@@ -44,9 +48,12 @@ def _same(stored: Any, played: Any) -> bool:
 
 
 def _stored_days(folder: Path, scenario: Scenario, days: int) -> Iterator[DayResult]:
-    count, timeline = len(scenario.member_names), scenario.timeline
+    assets, timeline = scenario.assets, scenario.timeline
+    count, sites, owned = assets.members, len(assets.sites.names), _owned_kwh(folder, assets)
     generators = [f"generator_{unit.name}_kw" for unit in scenario.settings.operator.generators]
+    key = sharing_key(scenario.settings)
     with (
+        closing(owned),
         CsvReader(folder / "days.csv") as totals,
         CsvReader(folder / "dispatch.csv") as dispatches,
         CsvReader(folder / "member_days.csv") as shares,
@@ -55,11 +62,12 @@ def _stored_days(folder: Path, scenario: Scenario, days: int) -> Iterator[DayRes
         for day in range(days):
             hour = timeline.clock_hours(day)
             total, dispatch = totals.take(1).iloc[0], dispatches.take(len(hour))
-            share, schedule = shares.take(count), schedules.take(count * len(hour))
-            power = {
-                name: schedule[name].to_numpy(float).reshape(-1, count).T
+            share, schedule = shares.take(count), schedules.take(sites * len(hour))
+            by_site = {
+                name: schedule[name].to_numpy(float).reshape(-1, sites).T
                 for name in schedule.columns.drop(["time", "name"])
             }
+            power = {name: values[:count] for name, values in by_site.items()}
             devices = {name: kw for name, kw in power.items() if name not in METER_COLUMNS}
             money: tuple[str, ...] = ("cost_allocated", "cost_alone", "payment", "saving", "gain")
             money += ("std_error", "deviation_charge", "fee")
@@ -81,9 +89,25 @@ def _stored_days(folder: Path, scenario: Scenario, days: int) -> Iterator[DayRes
                 devices=devices,
                 cuts=share["cuts"].to_numpy(np.int64),
                 generation_kw=dispatch[generators].to_numpy(float).T,
+                third_party=float(total[key.replace(".", "_")]) if key else 0.0,
+                asset_names=assets.names,
+                assets={
+                    n: by_site[n][count:] for n in (*devices, "pv_kw", "net_kw") if assets.names
+                },
+                owned_kwh=next(owned),
                 **{
                     n: power[n]
                     for n in ("base_load_kw", "load_kw", "pv_kw", "stored_kwh", "net_kw")
                 },
                 **{name: share[name].to_numpy(float) for name in money},
             )
+
+
+def _owned_kwh(folder: Path, assets: Assets) -> Generator[Floats, None, None]:
+    """What each owner's part of each asset held at the end of each day."""
+    while not assets.names:
+        yield assets.shares
+    with CsvReader(folder / "asset_shares.csv", ["stored_kwh"]) as rows:
+        while True:
+            stored = rows.take(len(assets.parts[0]))["stored_kwh"].to_numpy(float)
+            yield assets.by_owner(np.append(np.zeros(assets.members), stored))

@@ -16,6 +16,8 @@ from gridpact.market.network.lines import Lines
 from gridpact.market.network.transfers import Transfers
 from gridpact.runs.results.indicators import day_figures
 from gridpact.runs.results.metrics import Census, UserMetrics
+from gridpact.runs.results.statements import Accounts
+from gridpact.scenarios.assets import Assets
 from gridpact.scenarios.scenario import Scenario
 
 _SCHEDULE_ORDER = (
@@ -44,7 +46,7 @@ class DayTables:
     """Call it with a day and the flows of its sharing graph, to get each table's rows by name."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._scenario, self._names = scenario, np.array(scenario.member_names, dtype=object)
+        self._scenario, self._names = scenario, np.array(scenario.assets.sites.names, dtype=object)
         self._census, self._user_metrics = Census(scenario), UserMetrics(scenario)
 
     def __call__(self, settled: Settlement, shared: Transfers) -> dict[str, pd.DataFrame]:
@@ -52,14 +54,18 @@ class DayTables:
         times = np.array([time.isoformat(timespec="minutes") for time in day.times], object)
         bands = np.array([band.name for band in scenario.settings.tariff.bands])[day.band]
         frame = {"time": times, "band": bands}
+        accounts = Accounts(settled, assets := scenario.assets)
         tables = {
-            "schedule": _schedule(settled, shared, names, times),
+            "schedule": _schedule(settled, shared, assets, times),
             "flows": _flows(shared, names, times),
             "dispatch": _dispatch(settled.equilibrium, frame),
             "dispatch_baseline": _dispatch(settled.baseline, frame),
             "rounds": self._rounds(settled),
-            "member_days": _members(settled, names),
+            "member_days": _members(settled, names[: assets.members]),
+            "statements": accounts.statements(),
         }
+        if assets.names:
+            tables["asset_shares"] = accounts.asset_shares()
         row = {"date": day.date} | self._prices(settled, settled.equilibrium.prices)
         row |= day_figures(settled, scenario.emissions) | self._census(settled.result)
         if scenario.settings.tariff.plan_on_allowed_prices and (posted := day.terms.posted):
@@ -68,7 +74,7 @@ class DayTables:
             for name in ("dispatch", "dispatch_baseline"):
                 tables[name]["planned_price"] = posted.planned
         if day.pv_scenarios is not None:
-            risk = PvRisk(settled.equilibrium.billed_plan, day.pv_scenarios)
+            risk = PvRisk(settled.equilibrium.billed_plan, day.pv_scenarios, assets)
             row |= risk.figures()
             tables |= risk.tables(day.date, names, times)
         self._user_metrics.add_to(row, settled.result)
@@ -77,7 +83,8 @@ class DayTables:
             tables["lines"] = _lines(scenario.lines, shared, names, times)
         for name, rows in (("coalitions", _coalitions), ("stability", _stability)):
             parts = [
-                rows(allocation, names[allocation.plan.rows]) for allocation in settled.allocations
+                rows(allocation, names[allocation.plan.players])
+                for allocation in settled.allocations
             ]
             if found := [part for part in parts if part is not None]:
                 tables[name] = pd.concat(found)
@@ -107,19 +114,24 @@ class DayTables:
         return pd.DataFrame(rows)
 
 
-def _schedule(settled: Settlement, shared: Transfers, names: Any, times: Any) -> pd.DataFrame:
+def _schedule(settled: Settlement, shared: Transfers, assets: Assets, times: Any) -> pd.DataFrame:
+    """A row for each interval and site."""
     day, schedule, alone = settled.result, settled.equilibrium.schedule, settled.alone.schedule
-    prices = schedule.internal_price
-    columns = dict.fromkeys(_SCHEDULE_ORDER, day.net_kw) | {
-        "pv_kw": day.pv_kw,
-        "net_kw": day.net_kw,
-        "curtailed_kw": tidy(schedule.members.pv_kw - schedule.pv_kw),
+    names, by_site = np.array(assets.sites.names, object), assets.by_site
+    own = {"pv_kw": day.pv_kw, "net_kw": day.net_kw, **day.devices}
+    if day.assets:
+        own = {name: np.vstack([values, day.assets[name]]) for name, values in own.items()}
+    price = np.nan * own["net_kw"]
+    if schedule.internal_price is not None:  # an asset has the mean of its owners' prices
+        price = by_site(assets.share[:, None] * schedule.internal_price[schedule.meter])
+    columns = dict.fromkeys(_SCHEDULE_ORDER, price) | {
+        "curtailed_kw": tidy(by_site(schedule.members.pv_kw - schedule.pv_kw)),
         "received_kw": tidy(shared.received_kw),
-        "internal_price": np.nan * day.net_kw if prices is None else tidy(prices[schedule.meter]),
-        "alone_battery_kw": tidy(alone.decisions[BATTERY]),
-        "alone_net_kw": tidy(alone.net_kw),
+        "internal_price": tidy(price),
+        "alone_battery_kw": tidy(by_site(alone.decisions[BATTERY])),
+        "alone_net_kw": tidy(by_site(alone.net_kw)),
     }
-    columns |= day.devices
+    columns |= own
     keys = {"time": np.repeat(times, len(names)), "name": np.tile(names, len(times))}
     return pd.DataFrame(keys | {key: values.T.ravel() for key, values in columns.items()})
 
@@ -184,6 +196,7 @@ def _dispatch(case: Case, frame: dict[str, Any]) -> pd.DataFrame:
 
 def _members(settled: Settlement, names: Any) -> pd.DataFrame:
     day, alone, real = settled.result, settled.alone.schedule, settled.equilibrium.schedule
+    consumed_kw = real.members.consumed_kw(real.decisions)[: len(names)]
     return pd.DataFrame(
         {
             "date": day.date,
@@ -193,11 +206,11 @@ def _members(settled: Settlement, names: Any) -> pd.DataFrame:
             "saving": day.saving,
             "payment": day.payment,
             "std_error": day.std_error,
-            "bill_alone": alone.bills[alone.meter],
+            "bill_alone": alone.bills[alone.meter[: len(names)]],
             "deviation_charge": day.deviation_charge,
             "fee": day.fee,
             "gain": day.gain,
-            "energy_kwh": day.step_h * tidy(real.members.consumed_kw(real.decisions)).sum(axis=1),
+            "energy_kwh": day.step_h * tidy(consumed_kw).sum(axis=1),
             "cuts": day.cuts,
             "coalition": day.coalition,
             "policy": day.policy,

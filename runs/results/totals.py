@@ -72,7 +72,7 @@ def _member_totals(folder: Path, scenario: Scenario) -> pd.DataFrame:
 
 def _write_graph(folder: Path, scenario: Scenario) -> None:
     """Write `flows.graphml` edge by edge: a season of thousands is too large to build first."""
-    names = pd.Index(scenario.member_names)
+    names = pd.Index(scenario.assets.sites.names)
     kwh = sparse.csr_array((len(names), len(names)), dtype=complex)  # and the stored part of it
     for part in CsvReader(folder / "flows.csv", ["from", "to", "kw", "storage_kw"]):
         ends = (names.get_indexer(part["from"]), names.get_indexer(part["to"]))
@@ -143,6 +143,7 @@ def _summarise(
     summary["coalition_sizes"] = dict.fromkeys(_last(days, "size_"), 0) | sizes.to_dict()
     shares = (users / len(members)).to_dict()
     summary["policy_shares"] = dict.fromkeys(_last(days, "share_"), 0.0) | shares
+    summary["assets"] = _assets(folder, scenario)
     summary["uncertainty"] = uncertainty_totals(days) if settings.uncertainty else None
     summary["metrics"] = {name: plain(days[name].mean()) for name in settings.metrics}
     short = {
@@ -161,6 +162,21 @@ def _summarise(
         n: version(n) for n in _LIBRARIES
     }
     return summary
+
+
+def _assets(folder: Path, scenario: Scenario) -> dict[str, dict[str, float]]:
+    """Each shared asset's sizes, and its energy and money over the run."""
+    assets, totals = scenario.assets, pd.DataFrame()
+    for part in CsvReader(folder / "asset_shares.csv") if assets.names else ():
+        sums = part.drop(columns=["date", "name", "share", "stored_kwh"]).groupby("asset").sum()
+        totals = sums.add(totals, fill_value=0)[sums.columns]
+    sizes = {key: assets.sites.keys[key] for key in ("pv_kw", "battery_kw", "battery_kwh")}
+    return {
+        name: {"owners": int(np.count_nonzero(assets.shares[:, a]))}
+        | {key: float(values[assets.members + a]) for key, values in sizes.items()}
+        | {key: float(value) for key, value in totals.loc[name].items()}
+        for a, name in enumerate(assets.names)
+    }
 
 
 def _last(days: pd.DataFrame, prefix: str) -> dict[str, float]:

@@ -14,6 +14,12 @@ from gridpact.market.pricing.leader import Pricing, Terms
 from gridpact.market.pricing.posted import PostedPrices, nearest_allowed
 from gridpact.scenarios.building import retail
 from gridpact.scenarios.building.bands import bands_over, check_bands, clock, varies_by_day
+from gridpact.scenarios.building.charges import (
+    charges_over,
+    lowest_price,
+    sharing_key,
+    sharing_rate,
+)
 from gridpact.scenarios.building.series import Reader
 from gridpact.scenarios.inputs import Inputs
 from gridpact.scenarios.problems import Problems
@@ -39,6 +45,12 @@ class Prices:
     inputs: Inputs
     label: str
     billed: Floats  # the initial tariff, with any price series
+    sharing_rate: Floats  # the fee or the incentive
+
+    @cached_property
+    def lowest_price(self) -> Floats:
+        """The feed-in, with any incentive."""
+        return lowest_price(self.settings, self.feed_in, self.sharing_rate)
 
     @property
     def reprice_days(self) -> int:
@@ -46,21 +58,21 @@ class Prices:
         daily = retail.follows_series(self.settings.tariff)
         return 1 if daily else self.settings.operator.reprice_days
 
-    def ahead(self, day: int) -> tuple[Ints, Floats, Floats]:
-        """Each interval's band, feed-in and initial price on a day, which may lie after the run.
+    def ahead(self, day: int) -> tuple[Ints, Floats, Floats, Floats]:
+        """Each interval's band, feed-in, initial price and sharing rate, even after the run.
 
         Raises `InputError` if the bands or a file lack that day, or the feed-in exceeds a price.
         """
         if day < self.timeline.days:
             span = self.timeline.span(day)
-            return self.band[span], self.feed_in[span], self.billed[span]
+            return self.band[span], self.feed_in[span], self.billed[span], self.sharing_rate[span]
         today, problems = self.timeline.window(day), Problems()
         band = bands_over(today, self.settings.tariff, self.label)
         series = _PriceSeries(Reader(self.settings, self.inputs), today, band, self.label, problems)
-        feed_in = series.by_band("feed_in")
-        billed = series.billed(feed_in)
+        feed_in, rate = series.by_band("feed_in"), series.sharing_rate()
+        billed = series.billed(feed_in, rate)
         problems.raise_any()
-        return band, feed_in, billed
+        return band, feed_in, billed, rate
 
     def usual(self, band: Ints) -> Floats:
         """The `price` of each of these bands, at which members want their base load."""
@@ -84,16 +96,15 @@ class Prices:
         )
         pricing = self.pricing(day)
         guarantee = GUARANTEES[operator.guarantee]
-        posted = self._posted(span)
-        return Terms(
-            supply, pricing, self.feed_in[span], guarantee, operator.peak_weight, posted=posted
-        )
+        charges = charges_over(self.settings, self.sharing_rate[span], self.timeline.step_h)
+        feed_in, posted = self.feed_in[span], self._posted(span)
+        return Terms(supply, pricing, feed_in, guarantee, operator.peak_weight, charges, posted)
 
     def _posted(self, span: slice) -> PostedPrices | None:
         if not retail.follows_series(self.settings.tariff):
             return None
         billed, usual = self.billed[span], self.usual(self.band[span])
-        return PostedPrices(billed, nearest_allowed(billed, self.feed_in[span]), usual)
+        return PostedPrices(billed, nearest_allowed(billed, self.lowest_price[span]), usual)
 
     def initial_by_band(self, days: int) -> dict[str, float]:
         """Each band's initial price. A series gives its mean on the last of `days` that has it."""
@@ -131,7 +142,7 @@ class Prices:
             names = interval_names(self.timeline.clock_minutes[span])
             slot, owner = np.arange(len(band)), band
         low = np.zeros(len(names))
-        np.maximum.at(low, slot, self.feed_in[span])
+        np.maximum.at(low, slot, self.lowest_price[span])
         caps = [_cap(b, self.grid_price[span][band == i]) for i, b in enumerate(bands)]
         initial = self.usual(present[owner])
         if retail.follows_series(self.settings.tariff):
@@ -151,6 +162,7 @@ class Prices:
 
     def check_box(self, label: str) -> None:
         """Refuse a band in which an operator that searches could charge no price."""
+        incentive = "" if self.settings.sharing.incentive is None else " with the incentive"
         for day in range(self.timeline.days):
             pricing = self.pricing(day)
             for i in np.flatnonzero(pricing.low > pricing.high):
@@ -159,7 +171,7 @@ class Prices:
                 raise InputError(
                     f"{label}: band {band.name!r} has no allowed price on "
                     f"{self.timeline.date(day)}. It may not go below {pricing.low[i]:.4g} (the "
-                    f"feed-in, or zero) nor above {pricing.high[i]:.4g} (its {source}). "
+                    f"feed-in{incentive}, or zero) nor above {pricing.high[i]:.4g} (its {source}). "
                     "Give it a higher max_price."
                 )
 
@@ -192,26 +204,39 @@ class _PriceSeries:
                 self.problems.add(f"{self.label}: {place} is required. {remedy}")
         return values
 
-    def billed(self, feed_in: Floats) -> Floats:
-        """The initial price of each interval, checked against the feed-in."""
-        tariff = self.reader.settings.tariff
-        prices = retail.billed_prices(tariff, self.band, feed_in, self.read)
+    def sharing_rate(self) -> Floats:
+        rate = sharing_rate(settings := self.reader.settings, self.read)
+        for t in np.flatnonzero(rate < 0)[:1]:
+            self.problems.add(
+                f"{self.label}: {sharing_key(settings)} is {rate[t]:g} at "
+                f"{self.timeline.times[t]:%Y-%m-%d %H:%M}, but must not be negative. sharing.fee "
+                "is what sharing costs, and sharing.incentive what it earns."
+            )
+        return rate
+
+    def billed(self, feed_in: Floats, rate: Floats) -> Floats:
+        """The initial price of each interval, checked against the feed-in and any incentive."""
+        settings = self.reader.settings
+        lowest = lowest_price(settings, feed_in, rate)
+        what = "feed_in" + " plus sharing.incentive" * (settings.sharing.incentive is not None)
+        prices = retail.billed_prices(settings.tariff, self.band, lowest, self.read)
         if not self.problems.found:  # or a series that could not be read would count as zeros
-            for fault in retail.low_price_faults(tariff, self.timeline, self.band, prices, feed_in):
+            where = (settings.tariff, self.timeline, self.band)
+            for fault in retail.low_price_faults(*where, prices, lowest, what):
                 self.problems.add(f"{self.label}: {fault}")
-        self._check_feed_in(feed_in)
+        self._check_lowest(lowest, what)
         return prices
 
-    def _check_feed_in(self, feed_in: Floats) -> None:
+    def _check_lowest(self, lowest: Floats, what: str) -> None:
         tariff = self.reader.settings.tariff
         for i, band in enumerate(tariff.bands):
-            above = np.flatnonzero((self.band == i) & (feed_in > band.price))
+            above = np.flatnonzero((self.band == i) & (lowest > band.price + 1e-12))
             if band.price >= 0 and len(above) and not retail.series_of(tariff, band):
                 self.problems.add(
-                    f"{self.label}: in band {band.name!r}, feed_in is {feed_in[above[0]]:g} at "
+                    f"{self.label}: in band {band.name!r}, {what} is {lowest[above[0]]:g} at "
                     f"{self.timeline.times[above[0]]:%Y-%m-%d %H:%M}, above the price of "
                     f"{band.price:g}. Members would gain by buying power to sell it back. "
-                    "Lower feed_in or raise the price."
+                    f"Lower {what} or raise the price."
                 )
 
 
@@ -259,7 +284,7 @@ def read_prices(reader: Reader, timeline: Timeline, label: str, scale: float) ->
     with problems.collect():
         band = bands_over(timeline, tariff, label)
     series = _PriceSeries(reader, timeline, band, label, problems)
-    feed_in, export = series.by_band("feed_in"), operator.export_price
+    feed_in, export, rate = series.by_band("feed_in"), operator.export_price, series.sharing_rate()
     prices = Prices(
         settings,
         timeline,
@@ -272,7 +297,8 @@ def read_prices(reader: Reader, timeline: Timeline, label: str, scale: float) ->
         scale,
         reader.inputs,
         label,
-        series.billed(feed_in),
+        series.billed(feed_in, rate),
+        rate,
     )
     problems.raise_any()
     return prices

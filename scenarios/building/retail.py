@@ -46,7 +46,7 @@ def series_faults(settings: Settings) -> Iterator[str]:
 
 
 def billed_prices(
-    tariff: Tariff, band: Ints, feed_in: Floats, read: Callable[[Series, str], Floats]
+    tariff: Tariff, band: Ints, lowest: Floats, read: Callable[[Series, str], Floats]
 ) -> Floats:
     """Each interval's price: its band's series plus the margin, or else its band's `price`."""
     prices = np.array([each.price for each in tariff.bands])[band]
@@ -58,16 +58,19 @@ def billed_prices(
                 values[key] = read(series, key)
             margin = tariff.margin if each.margin is None else each.margin
             prices = np.where(band == i, values[key] + margin, prices)
-    allowed = nearest_allowed(prices, feed_in)
+    allowed = nearest_allowed(prices, lowest)
     return np.where(allowed - prices < _ROUNDING, allowed, prices)
 
 
 def low_price_faults(
-    tariff: Tariff, timeline: Timeline, band: Ints, prices: Floats, feed_in: Floats
+    tariff: Tariff, timeline: Timeline, band: Ints, prices: Floats, lowest: Floats, what: str
 ) -> Iterator[str]:
-    """The first price of a series on which no plan can be made, unless the scenario allows it."""
+    """The first price of a series on which no plan can be made, unless the scenario allows it.
+
+    `what` names the keys that `lowest` comes from.
+    """
     follows = np.array([bool(series_of(tariff, each)) for each in tariff.bands])[band]
-    low = np.flatnonzero(follows & (prices < nearest_allowed(prices, feed_in)))
+    low = np.flatnonzero(follows & (prices < nearest_allowed(prices, lowest)))
     if tariff.plan_on_allowed_prices or not len(low):
         return
     first = low[0]
@@ -76,7 +79,7 @@ def low_price_faults(
     cause = "which is negative. Members would be paid to burn energy in their batteries"
     if prices[first] >= 0:
         cause = (
-            f"below the feed_in of {feed_in[first]:g}. Members would gain by buying power to sell "
+            f"below the {what} of {lowest[first]:g}. Members would gain by buying power to sell "
             "it back"
         )
     yield (

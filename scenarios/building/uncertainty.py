@@ -68,11 +68,19 @@ class PvScenarios:
     date: str
     step_h: float = 1.0
 
-    def total_draws(self, members: Ints) -> Floats:
-        """The summed PV (samples, T) of `members` in every draw."""
-        if len(members) == len(self.names):
+    def total_draws(self, members: Ints, shares: Floats | None = None) -> Floats:
+        """The summed PV (samples, T) of `members` in every draw, or of these `shares` of it."""
+        shares = np.ones(len(members)) if shares is None else shares
+        if len(members) == len(self.names) and (shares == 1).all():
             return self._everyone
-        return self._sum_draws(members)
+        return self._sum_draws(members, shares)
+
+    def each_draw(self, samples: slice) -> Floats:
+        """Everyone's PV (samples, n, T) in some of the draws."""
+        pv_kw = np.zeros((len(range(self.settings.samples)[samples]), *self.forecast_kw.shape))
+        for k in np.flatnonzero(self.forecast_kw.any(axis=1)).tolist():
+            pv_kw[:, k, self._lit] = self._draws(k)[samples]
+        return pv_kw
 
     @property
     def probability(self) -> Floats:
@@ -104,7 +112,7 @@ class PvScenarios:
 
     @cached_property
     def _everyone(self) -> Floats:
-        return self._sum_draws(np.arange(len(self.names)))
+        return self._sum_draws(np.arange(len(self.names)), np.ones(len(self.names)))
 
     def _normal(self, *whose: str) -> Floats:
         shape = (self.settings.samples, self.forecast_kw.shape[1])
@@ -116,10 +124,10 @@ class PvScenarios:
         error = correlated(self._common, own, self.settings.correlation)
         return with_error(self.forecast_kw[k, self._lit], self.installed_kw[k], error)
 
-    def _sum_draws(self, members: Ints) -> Floats:
+    def _sum_draws(self, members: Ints, shares: Floats) -> Floats:
         total = np.zeros((self.settings.samples, self.forecast_kw.shape[1]))
-        for k in members[self.forecast_kw[members].any(axis=1)].tolist():
-            total[:, self._lit] += self._draws(k)
+        for i in np.flatnonzero(self.forecast_kw[members].any(axis=1)).tolist():
+            total[:, self._lit] += shares[i] * self._draws(int(members[i]))
         return total
 
     @cached_property

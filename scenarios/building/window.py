@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from gridpact.market.arrays import Floats, Ints
+from gridpact.market.charges.base import Charge
 from gridpact.market.clearing.lookahead import Lookahead
 from gridpact.market.devices.own_kind import OwnDevices
 from gridpact.market.errors import InputError
 from gridpact.market.members import Members
 from gridpact.market.pricing.posted import nearest_allowed
+from gridpact.scenarios.building.charges import charges_over, lowest_price
 from gridpact.scenarios.building.forecasts import Forecaster, Profiles
 from gridpact.scenarios.building.prices import Prices
 from gridpact.scenarios.building.retail import follows_series
@@ -36,6 +38,8 @@ class Later:
     feed_in: Floats
     follows: Ints  # the day's interval in the same band that is nearest on the clock, or −1
     repeats: Ints  # the same, but of any band where the day lacks this one
+    lowest_price: Floats
+    charges: tuple[Charge, ...]  # over the day and these hours
 
     def window(self, day: Conditions, own: Sequence[OwnDevices]) -> Members:
         """The members over the day and these hours, in which users' devices run unplanned."""
@@ -53,7 +57,8 @@ class Later:
         if members.battery.pooled:
             end_kwh = members.battery.stores["end_kwh"]
             window = window.with_devices(window.battery.with_floor(members.intervals - 1, end_kwh))
-        return Lookahead(window, self.hour, self.price, self.feed_in, self.follows)
+        later = (self.hour, self.price, self.feed_in, self.follows, self.lowest_price)
+        return Lookahead(window, *later, self.charges)
 
 
 def later_hours(
@@ -75,8 +80,11 @@ def later_hours(
         return None
     forecasts, *series = zip(*days, strict=True)
     profiles = {n: np.hstack([each[n] for each in forecasts])[:, :wanted] for n in forecasts[0]}
-    hour, band, feed_in, billed = (np.concatenate(parts)[:wanted] for parts in series)
-    usual, price = prices.usual(band), nearest_allowed(billed, feed_in)
+    hour, band, feed_in, billed, rate = (np.concatenate(parts)[:wanted] for parts in series)
+    lowest, first = lowest_price(prices.settings, feed_in, rate), prices.ahead(today)[3]
+    midnights = [len(first) + start for start in starts[:-1]]
+    charges = charges_over(prices.settings, np.append(first, rate), timeline.step_h, midnights)
+    usual, price = prices.usual(band), nearest_allowed(billed, lowest)
     apart = np.abs(hour[:, None] - timeline.clock_hours(today))
     nearest = apart.argmin(axis=1)
     apart[band[:, None] != prices.band[timeline.span(today)]] = np.inf
@@ -84,7 +92,8 @@ def later_hours(
     repeats = np.where(follows < 0, nearest, follows)
     if follows_series(prices.settings.tariff):  # the later prices are known
         follows = np.full_like(follows, -1)
-    return Later(profiles, tuple(starts[:-1]), hour, usual, price, feed_in, follows, repeats)
+    later = (hour, usual, price, feed_in, follows, repeats, lowest, charges)
+    return Later(profiles, tuple(starts[:-1]), *later)
 
 
 def check_leaks(roster: Roster, hours: float, label: str) -> None:

@@ -7,7 +7,9 @@ import numpy as np
 
 from gridpact.market.errors import InputError
 from gridpact.market.network.lines import Lines
+from gridpact.scenarios.building.charges import sharing_key
 from gridpact.scenarios.building.prices import Prices
+from gridpact.scenarios.checks.charges import charge_faults, charges_in_use
 from gridpact.scenarios.checks.stores import store_remarks, store_rules
 from gridpact.scenarios.limits import MOST_EXACT, MOST_LISTED, MOST_NUCLEOLUS
 from gridpact.scenarios.problems import listing
@@ -16,9 +18,13 @@ from gridpact.scenarios.schema.members import ALONE
 from gridpact.scenarios.schema.settings import Settings
 
 
-def check_consistency(settings: Settings, roster: Roster, label: str) -> None:
+def check_consistency(
+    settings: Settings, roster: Roster, sites: Roster, lines: Lines | None, label: str
+) -> None:
+    """`sites` are the members of `roster`, and any assets."""
     faults = [
-        *_member_faults(roster),
+        *_member_faults(sites),
+        *charge_faults(settings, roster, sites, lines),
         *_spelling_faults(settings, roster.coalitions),
         *_split_faults(settings, roster.coalitions),
     ]
@@ -34,9 +40,11 @@ def check_coalitions(settings: Settings, coalitions: Sequence[str], label: str) 
         raise InputError(*(f"{label}: {fault}" for fault in faults))
 
 
-def check_bidding(settings: Settings, lines: Lines | None, label: str, policy: str) -> None:
+def check_bidding(
+    settings: Settings, sites: Roster, lines: Lines | None, label: str, policy: str
+) -> None:
     """Refuse a policy that asks for the internal price, where no single price settles the day."""
-    obstacle = obstacle_to_one_price(settings)
+    obstacle = obstacle_to_one_price(settings) or next(iter(charges_in_use(settings, sites)), None)
     if lines is not None and lines.limited.any():
         obstacle = "a network with capacities or losses"
     if obstacle:
@@ -52,6 +60,8 @@ def obstacle_to_one_price(settings: Settings) -> str | None:
         return "a coordinator.policy other than 'optimal'"
     if settings.sharing.mode == "pooled":
         return "sharing.mode = 'pooled'"
+    if settings.sharing.keys == "static":
+        return "sharing.keys = 'static'"
     return None if settings.sharing.battery_export else "sharing.battery_export = false"
 
 
@@ -109,7 +119,8 @@ def remarks(settings: Settings, roster: Roster, prices: Prices) -> Iterator[str]
     yield from store_remarks(roster, float(terms.usual_price.mean()))
     dearest = max(band.price for band in settings.tariff.bands)
     series = {"grid_price": prices.grid_price, "export_price": prices.export_price}
-    for key, values in (series | {"price_series": prices.billed}).items():
+    rate = {key: prices.sharing_rate} if (key := sharing_key(settings)) else {}
+    for key, values in (series | {"price_series": prices.billed} | rate).items():
         if (mean := np.abs(values).mean()) > 5 * dearest:
             yield (
                 f"{key} averages {mean:.4g}, far above every band's price. Beside a file's name, "

@@ -5,7 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from gridpact.market.arrays import Floats
+from gridpact.market.arrays import Floats, Ints
+
+DAILY_CAPITAL = "daily_capital"
+"""The key, for parts of assets, of what their capital costs a day."""
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,8 @@ class Conditions:
     """The last value (n,) of each column of the schedule, on the day before if there was one."""
     ended_yesterday: bool = False  # whether yesterday's plan had to refill its stores by midnight
     midnights: tuple[int, ...] = ()  # the intervals at which later days start
+    owner_ids: Ints | None = None  # (n,), if some rows are owners' parts of assets
+    keyed: bool = False  # whether static keys divide the surplus
 
     @property
     def intervals(self) -> int:

@@ -7,7 +7,8 @@ from gridpact.market.devices.store import Store
 from gridpact.market.members import Members
 from gridpact.scenarios.devices.battery import BatteryKeys, lay_out_battery
 from gridpact.scenarios.devices.car import CarKeys, lay_out_car
-from gridpact.scenarios.devices.conditions import Conditions
+from gridpact.scenarios.devices.conditions import DAILY_CAPITAL, Conditions
+from gridpact.scenarios.devices.connection import ConnectionKeys, connect
 from gridpact.scenarios.devices.heat_pump import HeatPumpKeys, lay_out_heat_pump
 from gridpact.scenarios.devices.load import LoadKeys, lay_out_load, lay_out_shift
 from gridpact.scenarios.schema.fields import PER_KWH, Section, key
@@ -23,7 +24,7 @@ class PvKeys(Section):
     pv_subsidy: float = key(0.0, "Subsidy on PV generated.", PER_KWH, ge=0)
 
 
-class DeviceKeys(HeatPumpKeys, CarKeys, LoadKeys, BatteryKeys, PvKeys):
+class DeviceKeys(ConnectionKeys, HeatPumpKeys, CarKeys, LoadKeys, BatteryKeys, PvKeys):
     """The keys of every built-in device. Add new ones at the front.
 
     Scenarios are stored with the last of these first, and a sweep knows its own by their bytes.
@@ -55,4 +56,5 @@ def lay_out_members(
             devices[place] = device.within_reach(
                 None if needed is None else needed[:, day.intervals - 1], day.ended_yesterday
             )
-    return Members.build(pv_kw, day.step_h * pv_kw.sum(axis=1) * rate, [*devices, *own])
+    fixed_cost = day.step_h * pv_kw.sum(axis=1) * rate + day.keys.get(DAILY_CAPITAL, 0.0)
+    return Members.build(pv_kw, fixed_cost, [*devices, *own], connect(day), day.owner_ids)

@@ -1,36 +1,23 @@
 """Who takes part: the scenario's own members, a population, or a population and some of them."""
 
-from dataclasses import dataclass
+from dataclasses import replace
 
-import numpy as np
-
-from gridpact.market.arrays import Floats
 from gridpact.market.errors import InputError
 from gridpact.scenarios.building.measured import measured_roster, roster_on
 from gridpact.scenarios.building.series import Reader
 from gridpact.scenarios.limits import check_members
-from gridpact.scenarios.needs import GatheredNeeds, Part
 from gridpact.scenarios.population.cars import with_cars
 from gridpact.scenarios.population.draws import Draws
 from gridpact.scenarios.population.heating import with_heat_pumps
 from gridpact.scenarios.population.resampled import resampled_roster
 from gridpact.scenarios.population.synthetic import synthetic_roster, weather_of
 from gridpact.scenarios.problems import listing, suggest
-from gridpact.scenarios.roster import Roster
+from gridpact.scenarios.roster import Roster, joined
 from gridpact.scenarios.schema.population import Population
 from gridpact.scenarios.timeline import Timeline
 
 _ADDED = "added"
 """The `kind` of a member that joins a population as it is."""
-
-
-@dataclass(frozen=True)
-class _JoinedProfiles:
-    rosters: tuple[Roster, Roster]
-
-    def __call__(self, day: int) -> tuple[Floats, Floats]:
-        base_kw, pv_kw = zip(*(roster.profiles(day) for roster in self.rosters), strict=True)
-        return np.vstack(base_kw), np.vstack(pv_kw)
 
 
 def assemble_roster(reader: Reader, timeline: Timeline, label: str) -> Roster:
@@ -102,16 +89,5 @@ def _joined(drawn: Roster, added: Roster, label: str) -> Roster:
             f"{label}: the population already has a member named {listing(clashes)}. Give each "
             "member that population.add adds a name of its own."
         )
-    keys = {key: np.append(values, added.keys[key]) for key, values in drawn.keys.items()}
-    first, rest = np.split(np.arange(len(drawn.names) + len(added.names)), [len(drawn.names)])
-    return Roster(
-        names=drawn.names + added.names,
-        keys=keys,
-        policies=[*drawn.policies, *added.policies],
-        coalitions=[*drawn.coalitions, *added.coalitions],
-        profiles=_JoinedProfiles((drawn, added)),
-        mean_load_kw=np.append(drawn.mean_load_kw, added.mean_load_kw),
-        kinds=[*(drawn.kinds or ()), *[_ADDED] * len(added.names)],
-        drawn=drawn.drawn,
-        needs=GatheredNeeds(keys, [Part(drawn.needs, first), Part(added.needs, rest)]),
-    )
+    kinds = [*(drawn.kinds or ()), *[_ADDED] * len(added.names)]
+    return replace(joined(drawn, added), kinds=kinds)

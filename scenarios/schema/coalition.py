@@ -7,7 +7,16 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Discriminator, Tag
 
-from gridpact.scenarios.schema.fields import File, Name, Path, PolicyName, Section, key
+from gridpact.scenarios.schema.fields import (
+    PER_KWH,
+    File,
+    Name,
+    Path,
+    PolicyName,
+    Section,
+    Series,
+    key,
+)
 
 _MEANT_AS = {"capacity_kw": "capacity|limit|rating|(^|_)[km]w$", "loss": "loss"}
 """Edge attributes so named would be missed if they went unused."""
@@ -24,12 +33,29 @@ class Coordinator(Section):
 
 
 class Sharing(Section):
-    """What members may do with each other's batteries."""
+    """What members may do with each other's batteries, and the terms on which they share."""
 
     mode: Literal["bus", "pooled"] = key(
         "bus", "`bus` shares power behind the meter; `pooled` also moves stored energy freely."
     )
     battery_export: bool = key(True, "Whether batteries may discharge beyond the members' load.")
+    fee: Series | None = key(
+        None,
+        "What a third party collects on shared energy. Where it reaches the price less the "
+        "feed-in, nobody shares.",
+        PER_KWH,
+    )
+    incentive: Series | None = key(
+        None,
+        "What a third party pays on shared energy, while each meter pays its own bill. It may not "
+        "exceed the price less the feed-in.",
+        PER_KWH,
+    )
+    keys: Literal["dynamic", "static"] = key(
+        "dynamic",
+        "How a surplus is divided: `dynamic` by each member's need, or `static` by its "
+        "`allocation_key`, so that what it cannot use is exported.",
+    )
 
 
 class Allocation(Section):

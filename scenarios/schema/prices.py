@@ -66,6 +66,9 @@ class Tariff(Section):
         "Where `price_series` with its margin is negative or below the feed-in, plan on the "
         "nearest allowed price and bill on the true one. By default, that is an error.",
     )
+    demand_charge: float = key(
+        0.0, "What the operator charges on a coalition's highest import.", "money/kW a day", ge=0
+    )
 
 
 class Generator(Section):

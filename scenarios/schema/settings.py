@@ -2,6 +2,7 @@
 
 from gridpact.scenarios.devices.own import OwnDeviceKeys
 from gridpact.scenarios.limits import MOST_DAYS
+from gridpact.scenarios.schema.assets import Asset
 from gridpact.scenarios.schema.behaviour import Forecast, Imitation, Membership, Uncertainty
 from gridpact.scenarios.schema.coalition import Allocation, Coordinator, Network, Sharing
 from gridpact.scenarios.schema.fields import Date, Name, PolicyName, Reading, Section, Zone, key
@@ -48,6 +49,7 @@ class Settings(Section):
     defaults: MemberKeys = MemberKeys()
     members: list[Member] = key([], "Members listed in place of a table, or beside it.")
     devices: dict[Name, OwnDeviceKeys] = key({}, "Devices of your own, each under its name.")
+    assets: list[Asset] = key([], "Batteries and PV that members own together.")
     population: Population | None = None
     tariff: Tariff
     operator: Operator = Operator()

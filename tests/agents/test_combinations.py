@@ -1,10 +1,11 @@
 """Any features together either keep the invariants, or are refused with a reason."""
 
 import numpy as np
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from gridpact.agents import Plan, Policy
+from gridpact.market.errors import InfeasibleError
 from gridpact.runs import run
 from gridpact.scenarios import InputError, load_scenario
 from support.invariants import assert_energy_balances, assert_money_adds_up
@@ -24,6 +25,7 @@ class Trader(Policy):
 
 
 SLOW_UNIT = {"name": "slow", "max_kw": 60, "ramp_kw_per_h": 5, "cost_linear": 0.1}
+SHARED = {"name": "shared", "battery_kw": 4, "battery_kwh": 9, "pv": [0, 5, 3, 0]}
 SERIES = "tariff.price_series"
 POSTED = {
     "operator.policy": "fixed",
@@ -63,6 +65,13 @@ CHOICES = {
     "defaults.ev_discharge_kw": [0, 3],
     "defaults.self_discharge": [0, 0.1],
     "devices": [{}, {}, {}, {"dimmer": {"model": QuickDimmer}}, {"tank": {"model": Tank}}],
+    "assets": [[], [], [SHARED]],
+    "charge": [{}, {}, {"sharing.fee": [0.03, 0.2]}, {"sharing.incentive": 0.04}],
+    "sharing.keys": ["dynamic", "dynamic", "static"],
+    "tariff.demand_charge": [0, 0, 0.4],
+    "defaults.export_limit_kw": [None, None, 0.5],
+    "defaults.import_limit_kw": [None, None, 9],
+    "uncertainty": [None, None, {"samples": 20, "scenarios": 2}],
 }
 ALWAYS = {
     "time.days": 2,
@@ -77,15 +86,29 @@ ALWAYS = {
 }
 
 
-@settings(max_examples=20)
+REASONS = (
+    "does not settle everything",
+    "have no place in [network]",
+    "needs a coalition that is billed as one",
+    "moves stored energy past the meters",
+    "cannot heed import_limit_kw",
+    "gain more by curtailing its PV",
+    "cannot keep to an",
+)
+
+
+@settings(max_examples=45, phases=[Phase.generate])  # shrinking would take many minutes
 @given(st.fixed_dictionaries({key: st.sampled_from(values) for key, values in CHOICES.items()}))
 def test_energy_and_money_balance_every_day(drawn):
+    overrides = ALWAYS | drawn | drawn["charge"] | (POSTED if drawn[SERIES] else {})
+    del overrides["charge"]
     try:
-        scenario = load_scenario("town", ALWAYS | drawn | (POSTED if drawn[SERIES] else {}))
-    except InputError as error:
-        assert drawn["allocation.rule"] == "dual" and "does not settle everything" in str(error)
+        scenario = load_scenario("town", overrides)
+        result = run(scenario, workers=1, report=False)
+    except (InputError, InfeasibleError) as error:
+        for problem in getattr(error, "problems", [str(error)]):
+            assert any(reason in problem for reason in REASONS)
         return
-    result = run(scenario, workers=1, report=False)
     assert_energy_balances(result, loss=drawn["defaults.self_discharge"])
     assert_money_adds_up(result)
     for unit in scenario.prices.terms(0).supply.generators:

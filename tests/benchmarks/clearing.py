@@ -2,6 +2,7 @@
 
 import resource
 import sys
+from functools import partial
 
 import numpy as np
 
@@ -48,13 +49,14 @@ def all_coalitions(count, intervals, **target):
     return against_ecos(name, *homes(count, intervals), **target)
 
 
-def against_ecos(name, members, tariff, **target):
-    game, count = game_of(members, tariff, workers=2), len(members)
+def against_ecos(name, members, tariff, baseline=None, take=None, **target):
+    """`baseline` builds the cvxpy problem of the members that `take` gives for some players."""
+    game, count = game_of(members, tariff, workers=2), members.ownership.players
     seconds, costs = timed(getattr, game, "every_cost")
-    theirs = []
+    theirs, baseline = [], baseline or partial(LeanProblem, reusable=False)
     for mask in np.random.default_rng(3).integers(1, 2**count, 40):
-        chosen = members.take(np.flatnonzero(mask >> np.arange(count) & 1))
-        taken, expected = timed(lambda m: LeanProblem(m, reusable=False).solve(tariff), chosen)
+        chosen = (take or members.take)(np.flatnonzero(mask >> np.arange(count) & 1))
+        taken, expected = timed(lambda m: baseline(m).solve(tariff), chosen)
         if expected is not None:
             theirs.append(taken)
             assert abs(costs[mask] - expected) < 1e-3

@@ -17,8 +17,8 @@ from support.coalitions import members_from, random_coalition
 class Levy(Charge):
     per_kwh: float
 
-    def hourly(self, meter_kw):
-        return self.per_kwh * np.maximum(meter_kw, 0)
+    def hourly(self, readings):
+        return self.per_kwh * readings.bought_kw
 
     def marginal_prices(self):
         return 0.0, self.per_kwh
@@ -30,8 +30,8 @@ class Penalty(Charge):
 
     weight: float
 
-    def hourly(self, meter_kw):
-        return self.weight * np.maximum(meter_kw, 0) ** 2
+    def hourly(self, readings):
+        return self.weight * np.maximum(readings.net_kw, 0) ** 2
 
     def conic(self, imported_kw, exported_kw):
         return self.weight * cp.sum_squares(imported_kw)

@@ -122,13 +122,12 @@ def test_slopes_match_finite_differences(corner):
     groups = Coalitions.from_labels(np.array([0, 1, 0, 2, 1, 0]))
     direction = np.random.default_rng(0).normal(size=24)
 
-    def sides(step):
+    def net_kw(step):
         moved = Tariff(tariff.price + step * direction, tariff.feed_in)
-        meters = FAST.apart(members, moved, groups).meter_kw
-        return np.array([np.maximum(meters, 0).sum(axis=0), np.minimum(meters, 0).sum(axis=0)])
+        return FAST.apart(members, moved, groups).meter_kw.sum(axis=0)
 
-    expected = (sides(1e-6) - sides(-1e-6)) / 2e-6
-    slopes = FAST.apart(members, tariff, groups).slopes
+    expected = (net_kw(1e-6) - net_kw(-1e-6)) / 2e-6
+    slopes = FAST.apart(members, tariff, groups).slopes[:24]
     assert np.abs(expected).max() > 1
     assert_allclose(slopes @ direction, expected, atol=2e-3 * np.abs(expected).max())
 

@@ -91,7 +91,7 @@ def test_the_estimate_on_seventeen_homes(shared):
 
 def test_the_dual_approximation_is_corrected_and_its_error_is_stated():
     game, truth = replicated(*random_coalition(3, 3), counts=[25, 15, 5])
-    assert any(len(stratum.others) for stratum in stratify(game.members, True, 10**7))
+    assert any(len(stratum.others) for stratum in stratify(game.costs, 10**7))
     assert_honest(estimates_of(game, 0.04, 8), truth, game.saving, most=0.04)
 
 

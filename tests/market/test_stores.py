@@ -72,12 +72,12 @@ def test_slopes_match_finite_differences(seed):
     members, tariff, _ = random_stores(seed, 4)
     direction = np.random.default_rng(0).normal(size=24)
 
-    def imports(step):
+    def net_kw(step):
         moved = Tariff(tariff.price + step * direction, tariff.feed_in)
-        return np.maximum(FAST.schedule(members, moved).meter_kw[0], 0)
+        return FAST.schedule(members, moved).meter_kw[0]
 
-    expected = (imports(1e-7) - imports(-1e-7)) / 2e-7
-    slopes = FAST.schedule(members, tariff).slopes[0]
+    expected = (net_kw(1e-7) - net_kw(-1e-7)) / 2e-7
+    slopes = FAST.schedule(members, tariff).slopes[:24]
     assert_allclose(slopes @ direction, expected, atol=5e-3 * np.abs(expected).max())
 
 

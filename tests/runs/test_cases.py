@@ -68,8 +68,8 @@ def test_the_best_profit_is_reached(shared, case, guarantee, policy, seed):
 
 
 @pytest.mark.parametrize("solver", ["auto", "conic"])
-@pytest.mark.parametrize("case", ["cars-and-heat", "three-days"])
-def test_cars_heat_and_looking_ahead(shared, case, solver):
+@pytest.mark.parametrize("case", ["cars-and-heat", "three-days", "charges", "shared-assets"])
+def test_the_extensions(shared, case, solver):
     folder = shared / "cases" / case
     for expected in json.loads((folder / "expected.json").read_text())["runs"]:
         quick = QUICK_SPLIT if (case, solver) == ("three-days", "conic") else {}

@@ -105,14 +105,16 @@ def test_a_heading_stays_text():
 def test_a_folder_of_every_format_version_opens_whole_and_runs_again(version):
     stored = load_result(ROOT / f"tests/fixtures/result-{version}")
     assert stored.summary["format_version"] == version
-    assert all(len(stored.table(name)) for name in TABLES) and stored.flows.number_of_edges()
+    lacking = {"asset_shares", *["statements"] * (version == 1)}
+    tables = [name for name in TABLES if name not in lacking]
+    assert all(len(stored.table(name)) for name in tables) and stored.flows.number_of_edges()
     assert_energy_balances(stored)
     assert_money_adds_up(stored)
     again = run(load_scenario(ROOT / f"tests/fixtures/result-{version}"))
     assert again.members["payment"].tolist() == pytest.approx(
         stored.members["payment"].tolist(), abs=1e-4
     )
-    for name in TABLES:
+    for name in tables:
         assert set(stored.table(name)) <= set(again.table(name))
 
 

@@ -7,14 +7,23 @@ from numpy.testing import assert_allclose
 TABLES = ("members", "schedule", "flows", "dispatch", "rounds", "days", "member_days")
 
 
+def _sites(result):
+    """The members, and then the assets."""
+    assets = [{"name": name} | own for name, own in result.summary.get("assets", {}).items()]
+    if not assets:
+        return result.members
+    sites = pd.concat([result.members, pd.DataFrame(assets)], ignore_index=True)
+    return sites.fillna(dict.fromkeys(sites.select_dtypes("number"), 0))
+
+
 def by_member(result, column):
-    """A column of the schedule, with a row for each interval and a column for each member."""
-    names = result.members["name"]
+    """A column of the schedule, with a row for each interval and a column for each site."""
+    names = _sites(result)["name"]
     return pd.DataFrame(result.schedule[column].to_numpy().reshape(-1, len(names)), columns=names)
 
 
 def assert_energy_balances(result, efficiency=0.96, soc_start=0.2, soc_min=0.1, loss=0.0):
-    step_h, members = result.summary["step_minutes"] / 60, result.members
+    step_h, members = result.summary["step_minutes"] / 60, _sites(result)
     load, pv, charge, discharge, stored, net = (
         by_member(result, name).to_numpy()
         for name in ("load_kw", "pv_kw", "charge_kw", "discharge_kw", "stored_kwh", "net_kw")
@@ -29,7 +38,7 @@ def assert_energy_balances(result, efficiency=0.96, soc_start=0.2, soc_min=0.1, 
         assert (power >= 0).all(axis=None) and (heat >= -1e-5).all(axis=None)
         assert (power.max().to_numpy() <= members["heat_pump_kw"] + 1e-8).all()
         assert (heat.max().to_numpy() <= members["heat_store_kwh"] + 1e-5).all()
-    assert not (charge * discharge).any()
+    assert not (charge * discharge)[:, : len(result.members)].any()  # an asset's parts may differ
     assert (np.maximum(charge, discharge) <= members["battery_kw"].to_numpy() + 1e-8).all()
     change = step_h * (efficiency * charge - discharge / efficiency)
     if "pooled_kw" in result.schedule:
@@ -60,14 +69,13 @@ def _assert_cars_balance(result, step_h, efficiency):
     )
     change = step_h * (np.where(power > 0, efficiency * power, power / efficiency) - used)
     assert_allclose(np.diff(stored, axis=0), change[1:], atol=1e-5)
-    assert not (power * used).any() and (power <= result.members["ev_kw"].to_numpy() + 1e-8).all()
-    assert (stored >= -1e-5).all() and (stored <= result.members["ev_kwh"].to_numpy() + 1e-5).all()
+    assert not (power * used).any() and (power <= _sites(result)["ev_kw"].to_numpy() + 1e-8).all()
+    assert (stored >= -1e-5).all() and (stored <= _sites(result)["ev_kwh"].to_numpy() + 1e-5).all()
 
 
 def assert_money_adds_up(result):
-    if not result.has_table("lines") and np.all(
-        result.days.get("size_main") == len(result.members)
-    ):
+    as_one = np.all(result.days.get("size_main") == len(result.members))
+    if as_one and not result.has_table("lines") and "operator_revenue" not in result.days:
         dispatch = result.dispatch  # there is one meter, whose bill follows from the prices
         rate = dispatch["price"].where(dispatch["net_kw"] > 0, dispatch["feed_in"])
         bill = result.summary["step_minutes"] / 60 * (rate * dispatch["net_kw"]).sum()
@@ -80,6 +88,34 @@ def assert_money_adds_up(result):
     assert_allclose(sums["cost_alone"], days["alone_coalition_cost"], **slack)
     assert_allclose(sums["saving"], sums["cost_alone"] - sums["cost_allocated"], **slack)
     assert_allclose(result.members["payment"].sum(), result.summary["equilibrium"]["bill"], **slack)
+    if result.has_table("statements"):
+        _assert_statements_add_up(result, slack)
+
+
+def _assert_statements_add_up(result, slack):
+    rows, days = result.table("statements"), result.days
+    charges = ["energy_bought", "energy_sold", "sharing_fee", "sharing_incentive", "demand_charge"]
+    costs = ["payment", "own_cost", "asset_running_cost", "asset_capital_cost"]
+    assert_allclose(
+        rows[[*charges, "asset_bill", "transfer"]].sum(axis=1), rows["payment"], **slack
+    )
+    assert_allclose(rows[costs].sum(axis=1), rows["cost_allocated"], **slack)
+    coalition = result.table("member_days")["coalition"]
+    assert_allclose(rows.groupby(["date", coalition])["transfer"].sum(), 0, **slack)
+    third_party = sum(days.get(name, 0) for name in ("sharing_fee", "sharing_incentive"))
+    revenue = days.get("operator_revenue", days["bill"])
+    assert_allclose(revenue + third_party, days["bill"], **slack)
+    if not result.dispatch["customers_kw"].any():
+        assert_allclose(revenue - days["operator_cost"], days["operator_profit"], **slack)
+    if not result.summary["assets"]:
+        sums, step_h = (
+            rows.groupby("date").sum(numeric_only=True),
+            result.summary["step_minutes"] / 60,
+        )
+        for name in charges[2:]:
+            assert_allclose(sums[name], days.get(name, 0), **slack)
+        traded = (sums["bought_kwh"] - sums["sold_kwh"]).sum()
+        assert_allclose(traded, step_h * result.dispatch["net_kw"].sum(), atol=1e-5)
 
 
 def assert_same(first, second, atol=0.0, but=None):

@@ -71,5 +71,6 @@ def random_stores(seed, count=3, intervals=24, later=0, pooled=False, **given):
         Conditions(keys, profiles, initial[clock], step_h, pooled, midnights=midnights)
     )
     follows = clock[intervals:]
-    ahead = Lookahead(window, step_h * follows, initial[follows], tariff.feed_in[follows], follows)
+    feed_in = tariff.feed_in[follows]
+    ahead = Lookahead(window, step_h * follows, initial[follows], feed_in, follows, feed_in)
     return lay_out_members(today, window=window), tariff, ahead

@@ -1,0 +1,238 @@
+"""Fees, incentives, demand charges, limits and keys in whole runs, mostly worked by hand."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+from gridpact.agents import CoordinatorPolicy, Plan, Policy
+from gridpact.market.errors import InfeasibleError, PolicyError
+from gridpact.runs import run
+from gridpact.scenarios import InputError, load_scenario
+from support.invariants import assert_money_adds_up, assert_same
+from support.scenarios import at, inline, run_interrupted, run_street, write_street
+
+# At noon the roof has 10 kW to spare, and the others need 8 and 2. Prices are 0.3 and 0.1.
+TRIO = {
+    "roof": {"load": 0.0, "pv": at(12, 10)},
+    "big": {"load": at(12, 8)},
+    "small": {"load": at(12, 2)},
+}
+LOSSLESS = {"charge_efficiency": 1, "discharge_efficiency": 1, "soc_min": 0, "soc_start": 0}
+
+
+def play(members, overrides=None):
+    result = run(inline(members, overrides), report=False)
+    assert_money_adds_up(result)
+    return result, result.summary["equilibrium"]
+
+
+def statements(result):
+    return result.table("statements").set_index("name")
+
+
+@pytest.mark.parametrize(
+    ("keys", "bill", "operator", "shared"),
+    [
+        ({"sharing.fee": 0.05}, 0.5, 0.0, 10),
+        ({"sharing.fee": 0.25}, 2.0, 2.0, 0),
+        ({"sharing.incentive": 0.12}, 0.8, 2.0, 10),
+        ({"sharing.incentive": 0.0}, 2.0, 2.0, 0),
+        ({"sharing.keys": "static"}, 0.6, 0.6, 7),
+        ({"sharing.keys": "static", "sharing.fee": 0.05}, 0.95, 0.6, 7),
+        ({"sharing.keys": "static", "sharing.incentive": 0.1}, 1.3, 2.0, 7),
+    ],
+)
+@pytest.mark.parametrize("solver", ["auto", "conic"])
+def test_who_receives_each_sum(keys, bill, operator, shared, solver):
+    result, totals = play(TRIO, keys | {"coordinator.solver": solver})
+    found = [totals[name] for name in ("bill", "operator_revenue", "shared_kwh")]
+    assert found == pytest.approx([bill, operator, shared], abs=1e-6)
+    assert totals["operator_profit"] == pytest.approx(operator, abs=1e-6)
+    assert sum(kwh for *_, kwh in result.flows.edges(data="kwh")) == pytest.approx(shared)
+
+
+def test_static_keys_export_what_a_member_cannot_use():
+    result, totals = play(TRIO, {"sharing.keys": "static", "allocation.rule": "mid-market"})
+    assert (totals["keys_cost"], totals["keys_lost_kwh"]) == pytest.approx((0.6, 3))
+    rows = statements(result)
+    assert_allclose(
+        rows[["bought_kwh", "sold_kwh", "received_kwh"]], [[0, 3, 0], [3, 0, 5], [0, 0, 2]]
+    )
+    assert_allclose(rows["payment"], [-0.3 - 1.4, 0.9 + 1.0, 0.4])
+    fitted = {
+        name: keys | {"allocation_key": key}
+        for (name, keys), key in zip(TRIO.items(), (0, 4, 1), strict=True)
+    }
+    assert play(fitted, {"sharing.keys": "static"})[1]["keys_cost"] == pytest.approx(0)
+
+
+def test_a_group_that_leaves_divides_its_surplus_by_its_own_keys():
+    costs = play(TRIO, {"sharing.keys": "static"})[0].coalitions.set_index("members")["cost"]
+    assert costs[["roof+big", "roof+small", "big+small"]].tolist() == pytest.approx([-0.2, -0.8, 3])
+
+
+@pytest.mark.parametrize(("key", "rate", "gain"), [("fee", 0.06, 0.07), ("incentive", 0.06, 0.03)])
+def test_mid_market_gives_both_sides_half_of_the_gain(key, rate, gain):
+    result, _ = play(TRIO, {f"sharing.{key}": rate, "allocation.rule": "mid-market"})
+    assert_allclose(result.members["saving"], gain * np.array([10, 8, 2]))
+
+
+def test_a_fee_of_the_whole_spread_leaves_everyone_alone_and_one_of_zero_changes_nothing():
+    plain, free = run_street(), run_street({"sharing.fee": 0})
+    assert_same(plain, free, but=".*(sharing_fee|operator_revenue|shared_kwh)")
+    spread = np.select(
+        [np.arange(24) < 8, np.arange(24) < 16, np.arange(24) < 21], [0.14, 0.24, 0.44], 0.14
+    )
+    dear = run_street({"sharing.fee": spread.tolist()})
+    assert_allclose(dear.members["cost_allocated"], plain.members["cost_alone"], atol=1e-6)
+    assert plain.members["saving"].sum() > 0.1 and not dear.flows.edges
+
+
+def test_a_battery_spreads_a_peak_that_is_charged_for():
+    # 6 kWh are needed in the sixth hour, so the peak falls to 1 kW. The wear is 0.001·(5 + 25).
+    home = {"load": at(5, 6), "battery_kw": 6, "battery_kwh": 6, "wear": 0.001} | LOSSLESS
+    _, totals = play({"home": home}, {"tariff.demand_charge": 2.0})
+    assert (totals["peak_kw"], totals["demand_charge"]) == pytest.approx((1, 2))
+    assert totals["coalition_cost"] == pytest.approx(1.8 + 2 + 0.03)
+    assert totals["operator_revenue"] == pytest.approx(3.8)
+
+
+def test_peaks_at_other_hours_are_paid_for_once():
+    homes = {"early": {"load": at(7, 4)}, "late": {"load": at(19, 3)}}
+    result, _ = play(homes, {"tariff.demand_charge": 1.0})
+    assert_allclose(result.members["saving"], [1.5, 1.5])
+    assert_allclose(statements(result)[["demand_charge", "transfer"]], [[4, -1.5], [0, 1.5]])
+    result, _ = play(homes, {"tariff.demand_charge": 1.0, "allocation.rule": "dual"})
+    assert_allclose(result.members["saving"], [0, 3], atol=1e-6)
+
+
+def test_a_neighbours_unused_export_limit_is_worth_the_feed_in():
+    homes = {"roof": {"load": 0.0, "pv": at(12, 10)}, "other": {"load": 0.0}}
+    result, totals = play(homes, {"defaults.export_limit_kw": 3, "allocation.rule": "dual"})
+    assert (totals["bill"], totals["curtailed_kwh"]) == pytest.approx((-0.6, 4))
+    assert_allclose(result.members["cost_allocated"], [-0.3, -0.3], atol=1e-6)
+
+
+@pytest.mark.parametrize("solver", ["auto", "conic"])
+def test_an_import_limit_that_cannot_be_kept_is_refused(solver):
+    homes, keys = {"a": {"load": at(7, 4)}, "b": {"load": 0.5}}, {"coordinator.solver": solver}
+    with pytest.raises(InfeasibleError, match=r"07:00, 'a', 'b' cannot keep.* of 4,.* 0.5 kW"):
+        play(homes, keys | {"defaults.import_limit_kw": 2})
+    with pytest.raises(InfeasibleError, match=r"07:00, 'a' alone cannot keep.* of 3,.* by 1 kW"):
+        play(homes, keys | {"defaults.import_limit_kw": 3})
+
+
+def test_a_coordinator_of_ones_own_must_keep_the_limits():
+    class Greedy(CoordinatorPolicy):
+        def plan(self, view):
+            return Plan(view.base_load_kw, view.import_limit_kw + np.ones(24))
+
+    with pytest.raises(PolicyError, match="passes their import_limit_kw"):
+        run_street({"coordinator.policy": Greedy, "defaults.import_limit_kw": 1.5})
+
+
+def test_a_wrong_forecast_can_pass_a_limit_and_says_so():
+    keys = {"time.days": 3, "forecast.method": "yesterday", "tariff.demand_charge": 0.3}
+    keys |= {"defaults.import_limit_kw": 1.6, "defaults.load_min": 0.1, "defaults.elasticity": 1}
+    result = run_street(keys, count=2)
+    assert_money_adds_up(result)
+    over = (result.dispatch["net_kw"] - 3.2).clip(lower=0).sum()
+    assert over > 0.1 and result.summary["equilibrium"]["breach_kwh"] == pytest.approx(over, 1e-3)
+    assert any("passed their import_limit_kw" in note for note in result.notes)
+
+
+EACH = {
+    "fee": {"sharing.fee": 0.05},
+    "fee near the spread": {"sharing.fee": 0.2},
+    "incentive": {"sharing.incentive": 0.1},
+    "demand": {"tariff.demand_charge": 0.5},
+    "limits": {"defaults.export_limit_kw": 0.4, "defaults.import_limit_kw": 4},
+    "assets": {"assets": [{"name": "store", "battery_kw": 5, "battery_kwh": 12}]},
+}
+
+
+@pytest.mark.parametrize("name", EACH)
+@pytest.mark.parametrize("hours", [0, 12])
+def test_dual_stays_in_the_core_and_a_run_resumes(name, hours):
+    keys = EACH[name] | {"allocation.rule": "dual", "time.days": 2, "time.lookahead_hours": hours}
+    result = run_interrupted(load_scenario(write_street(), keys), 1)
+    assert_money_adds_up(result)
+    stability = result.summary["allocation"]["stability"]
+    assert (stability["method"], stability["in_core"]) == ("exact", True)
+    assert_same(result, run_street(keys, report=False))
+    unlisted = run_street(keys | {"allocation.list_coalitions": False}, report=False)
+    assert unlisted.summary["allocation"]["stability"]["in_core"] is True
+
+
+@pytest.mark.parametrize("name", [*EACH, "keys"])
+def test_no_tariff_on_a_grid_beats_the_search(name):
+    keys = EACH.get(name, {"sharing.keys": "static"}) | {"allocation.rule": "equal"}
+    keys |= {"operator.policy": "search", "operator.guarantee": "welfare"}
+    scenario = load_scenario(write_street(3, 1), keys)
+    found, day = run(scenario, report=False), scenario.day(0)
+    terms, setting, best = day.terms, scenario.setting, -np.inf
+    scheduler = setting.scheduler(
+        setting.optimum(day.members, terms.initial_tariff), terms.initial_tariff
+    )
+    promised, edges = (
+        found.summary["baseline"]["coalition_cost"],
+        (terms.pricing.low, terms.pricing.high),
+    )
+    axes = [np.append(np.linspace(low, high, 9), 0.26) for low, high in zip(*edges, strict=True)]
+    for prices in np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 3):
+        schedule = scheduler.schedule(day.members, terms.tariff(prices))
+        net_kw, supply = schedule.meter_kw[0], terms.supply
+        cost = np.where(net_kw > 0, supply.grid_price, supply.export_price) @ net_kw
+        if schedule.cost <= promised:
+            best = max(best, schedule.bills.sum() - schedule.metering.third_party - cost)
+    assert found.converged and found.summary["equilibrium"]["operator_profit"] >= best - 1e-3 * best
+
+
+def test_a_policy_sees_the_charges():
+    seen = []
+
+    class Looks(Policy):
+        def plan(self, view):
+            seen.append((view.demand_charge, view.sharing_cost[0], view.import_limit_kw))
+            return Plan(view.base_load_kw)
+
+    keys = {"tariff.demand_charge": 0.4, "sharing.incentive": 0.05, "defaults.policy": Looks}
+    run(inline(TRIO, keys), workers=1, report=False)
+    assert seen[0] == pytest.approx((0.4, 0.15, np.inf))
+
+
+class Bidder(Policy):
+    uses_internal_price = True
+
+    def plan(self, view):
+        return view.plan_at(view.price)
+
+
+@pytest.mark.parametrize(
+    ("keys", "message"),
+    [
+        ({"sharing.incentive": 0.21}, "feed_in plus sharing.incentive is 0.31 .* above the price"),
+        ({"sharing.fee": -0.01}, "sharing.fee is -0.01 .* must not be negative"),
+        ({"sharing.fee": 0.1, "sharing.incentive": 0.1}, "both set"),
+        ({"sharing.fee": 0.1, "sharing.mode": "pooled"}, "past the meters"),
+        ({"sharing.keys": "static", "allocation.rule": "dual"}, "under sharing.keys = 'static'"),
+        ({"sharing.keys": "static", "members.big.allocation_key": 0.8}, "and 'small' not"),
+        ({"sharing.keys": "static", "defaults.allocation_key": 0}, "every allocation_key is 0"),
+        ({"tariff.demand_charge": 1, "network": {"kind": "ring", "loss": 0.1}}, "billed as one"),
+        ({"defaults.import_limit_kw": 9, "coordinator.policy": "ordered"}, "cannot heed"),
+        ({"sharing.fee": 0.1, "defaults.policy": Bidder}, "settle everything under sharing.fee"),
+        (
+            {"sharing.fee": 0.31, "tariff.feed_in": -0.1, "tariff.demand_charge": 1},
+            "gain more by curtailing",
+        ),
+    ],
+)
+def test_what_cannot_be_planned_is_refused(keys, message):
+    with pytest.raises(InputError, match=message):
+        run(inline(TRIO, keys), report=False)
+
+
+def test_one_member_without_a_limit_lifts_it_for_all_with_a_note():
+    result, totals = play({"roof": TRIO["roof"] | {"export_limit_kw": 1}, "other": {"load": 0.0}})
+    assert totals["bill"] == pytest.approx(-1)
+    assert any("no export_limit_kw for 'other'" in note for note in result.notes)
