@@ -7,10 +7,13 @@ from gridpact.agents.messages import NetLoad, PriceSignal
 from gridpact.agents.policies.contract import check_policy
 from gridpact.agents.policies.coordinator import CoordinatorPolicy
 from gridpact.agents.policies.member import Optimal, Policy
+from gridpact.agents.policies.membership import MembershipPolicy, MembershipView
+from gridpact.agents.policies.moments import Action, Moment
 from gridpact.agents.policies.operator import OperatorPolicy, OperatorView
 from gridpact.agents.policies.outcomes import DayResult, OperatorOutcome, Outcome
 from gridpact.agents.policies.plans import Plan
-from gridpact.agents.policies.shown import Ahead, Battery, StoreView
+from gridpact.agents.policies.saved import load_policy, save_policy
+from gridpact.agents.policies.shown import Ahead, Battery, Neighbour, StoreView
 from gridpact.agents.policies.views import View
 from gridpact.agents.settlement.game import Game, Shares
 from gridpact.agents.settlement.rules import Rule
@@ -22,6 +25,7 @@ if TYPE_CHECKING:
     from gridpact.agents.prosumer import Prosumer
 
 __all__ = [
+    "Action",
     "Ahead",
     "Battery",
     "CoordinatorPolicy",
@@ -30,7 +34,11 @@ __all__ = [
     "DeviceDay",
     "DeviceModel",
     "Game",
+    "MembershipPolicy",
+    "MembershipView",
     "Microgrid",
+    "Moment",
+    "Neighbour",
     "NetLoad",
     "OperatorOutcome",
     "OperatorPolicy",
@@ -47,6 +55,8 @@ __all__ = [
     "StoreView",
     "View",
     "check_policy",
+    "load_policy",
+    "save_policy",
 ]
 
 

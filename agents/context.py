@@ -1,13 +1,17 @@
 """What the agents of one model share, so that none of them needs to know the model itself."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 
 from gridpact.agents.messages import MessageBus
 from gridpact.agents.policies.planning import PolicyExecutor
+from gridpact.agents.policies.shown import Neighbour
+from gridpact.agents.policies.surroundings import LookedUp, Surroundings
 from gridpact.agents.policies.views import Calendar
 from gridpact.market.allocation.game import Tally
 from gridpact.market.arrays import Floats
@@ -40,12 +44,28 @@ class Context:
     def __post_init__(self) -> None:
         self.executor = PolicyExecutor(self.workers)
         self._replies: Replies | None = None
+        self.neighbour: Callable[[int], Neighbour]
+        """A member as its neighbours know it. The model sets this."""
         self._valued: tuple[Members, Floats, Replies] | None = None
 
     @property
     def date(self) -> dt.date:
         """The day that is under way, or else the next."""
         return self.scenario.timeline.date(self.days_done)
+
+    def surroundings(self, position: int | None = None) -> Surroundings:
+        """Those of the member at `position`, or else of all members as a coordinator sees them."""
+        roster = self.scenario.roster
+        if position is None:
+            return LookedUp(np.arange(len(roster.names)), tuple, roster.data, self._series)
+        near = partial(self._neighbours, position)
+        return LookedUp(np.array([position]), near, roster.data, self._series)
+
+    def _neighbours(self, position: int) -> tuple[Neighbour, ...]:
+        start, other, _ = self.scenario.neighbourhood.neighbours
+        return tuple(
+            map(self.neighbour, sorted(other[start[position] : start[position + 1]].tolist()))
+        )
 
     def share_valued(self, members: Members, later_price: Floats) -> None:
         """Spare each of `members` working out again what its stores are worth at `later_price`."""
@@ -67,7 +87,7 @@ class Context:
 
     def begin(self, day: Day) -> None:
         self.day, self.tally, self._replies, self.under_way = day, Tally(), None, True
-        self._valued = None
+        self._valued, self._series = None, cache(partial(self.scenario.roster.series, day.index))
         seed, charges = self.scenario.settings.seed, day.terms.charges
         self.calendar = Calendar(day.index, day.date, day.hour, seed, charges)
 

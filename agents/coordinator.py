@@ -7,18 +7,23 @@ from functools import partial
 import mesa
 import numpy as np
 
+from gridpact.agents.acting.actors import Actor
 from gridpact.agents.context import Context
 from gridpact.agents.messages import NetLoad, Party, PriceSignal, TariffOffer
 from gridpact.agents.negotiation import Agreed, Negotiation
 from gridpact.agents.policies.catalogue import COORDINATOR, label_of
+from gridpact.agents.policies.coordinator import OptimalCoordinator
 from gridpact.agents.policies.guard import Guard
+from gridpact.agents.policies.hooks import has_hook
 from gridpact.agents.policies.outcomes import Outcome
 from gridpact.agents.policies.scheduling import scheduler_for
+from gridpact.agents.policies.views import Situation
 from gridpact.agents.prosumer import Prosumer
-from gridpact.agents.settlement.allocation import CoalitionPlan
+from gridpact.agents.settlement.allocation import CoalitionPlan, Truth
 from gridpact.market.allocation.game import Tally
 from gridpact.market.arrays import Floats
 from gridpact.market.charges.tariff import Tariff
+from gridpact.market.errors import InputError
 from gridpact.scenarios.schema.members import ALONE
 
 _WORTH_THREADS = 5000
@@ -39,16 +44,32 @@ class Coordinator(mesa.Agent):
         settings = context.scenario.settings.coordinator
         self._context, self.name, self.policy_name = context, name, label_of(settings.policy)
         self.policy = COORDINATOR.build(settings.policy, settings.parameters, context.scenario)
+        pools = (
+            context.scenario.sharing.pooled and type(self.policy).plan is OptimalCoordinator.plan
+        )
+        if pools and has_hook(type(self.policy), "act"):
+            raise InputError(
+                f"{context.scenario.label}: coordinator.policy {self.policy_name!r} acts within "
+                "the day, but pooled batteries count on the plan for their stored energy. Set "
+                "sharing.mode = 'bus'."
+            )
         self.members: Sequence[Prosumer] = ()
         self._inbox: list[NetLoad] = []
 
     def begin_day(self) -> None:
         """Look at the members, their policies and the day afresh."""
+        self._negotiation = self.negotiation(self.members, self.name == ALONE)
+
+    def negotiation(
+        self, members: Sequence[Prosumer], apart: bool, truthful: bool = False
+    ) -> Negotiation:
+        """How this coordinator would schedule any `members` today."""
         context = self._context
+        day, near = context.day.truth if truthful else context.day, context.surroundings()
         core = scheduler_for(
-            self.policy, context.scenario, context.day, context.calendar, self._guard()
+            self.policy, context.scenario, day, context.calendar, near, self._guard()
         )
-        self._negotiation = Negotiation(context, self.members, core, self.name == ALONE, self._poll)
+        return Negotiation(context, members, core, apart, self._poll, truthful)
 
     def receive(self, sender: Party, message: NetLoad | TariffOffer) -> None:
         """Note a member's answer, or send the operator one for each tariff that it offers."""
@@ -68,12 +89,44 @@ class Coordinator(mesa.Agent):
         negotiation.planner.check_repeatable(tariff)
         agreed = before = negotiation.agree(tariff, final=True)
         self._context.tally.count(agreed.schedule)
+        truth = self._truth(tariff, negotiation.later_price)
         if not np.array_equal(tariff.price, initial.price):
             negotiation.planner.check_repeatable(initial)
             before = self._what_if(initial, self._ask_policies([initial])[0])
             self._context.tally.count(before.schedule)
         baseline = before.fixed.restored(before.schedule)
-        return CoalitionPlan(self.name, negotiation.rows, negotiation.scheduler, *agreed, baseline)
+        return CoalitionPlan(
+            self.name, negotiation.rows, negotiation.scheduler, *agreed, baseline, truth
+        )
+
+    def actor(self, plan: CoalitionPlan) -> Actor | None:
+        """Its policy as the executor needs it, if that acts within the day."""
+        if not has_hook(type(self.policy), "act"):
+            return None
+        context, members = self._context, plan.fixed.members
+
+        def situation() -> Situation:
+            names = [context.scenario.assets.meter_names[k] for k in plan.rows.tolist()]
+            ahead = context.day.lookahead and context.day.lookahead.take(plan.rows)
+            near = context.surroundings()
+            return Situation(context.calendar, members, names, False, (), ahead, True, near)
+
+        held = np.union1d(plan.fixed.rows, self._negotiation.deciding)
+        return Actor(self.policy, plan.rows, situation, self._guard(), False, members, held)
+
+    def _truth(self, tariff: Tariff, later_price: Floats | None) -> Truth | None:
+        """What those who declared anything would really have planned alone."""
+        day, rows = self._context.day, self._negotiation.rows
+        if not (liars := [each for each in self.members if each.position in day.declaring]):
+            return None
+        alone = self.negotiation(liars, apart=True, truthful=True)
+        own, members = rows.searchsorted(alone.rows), day.truth.members.take(rows)
+        if (ahead := day.truth.lookahead) is not None and later_price is not None:
+            members = ahead.take(rows).valued_at(members, later_price)
+        fixed, schedule, _ = alone.plan_day(
+            tariff, None if later_price is None else later_price[own]
+        )
+        return Truth(members, own, fixed.restored(self._context.tally.count(schedule)).decisions)
 
     def learn(self, outcomes: Sequence[Outcome]) -> None:
         """Show the policy how the day went for each member. `outcomes` are everyone's."""

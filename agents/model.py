@@ -2,19 +2,25 @@
 
 import datetime as dt
 import itertools
+from collections.abc import Callable, Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import mesa
 import networkx as nx
 
+from gridpact.agents.acting.executor import Executor
+from gridpact.agents.acting.members import declarations, member_actors, uncoordinated_notes
 from gridpact.agents.context import Context, ReadOnly, RefusedChange
 from gridpact.agents.coordinator import Coordinator
 from gridpact.agents.graph import SharingGraph
 from gridpact.agents.operator import Operator
 from gridpact.agents.policies.catalogue import RULE
-from gridpact.agents.policies.outcomes import DayResult, member_outcomes, operator_outcome
+from gridpact.agents.policies.outcomes import DayResult, Outcome, member_outcomes, operator_outcome
+from gridpact.agents.policies.shown import Neighbour
 from gridpact.agents.prosumer import Prosumer
-from gridpact.agents.settlement.allocation import Allocator
+from gridpact.agents.settlement.allocation import Allocator, CoalitionPlan
 from gridpact.agents.settlement.day import Settlement, settle
 from gridpact.agents.social.imitation import Imitation
 from gridpact.agents.social.membership import Membership
@@ -22,8 +28,10 @@ from gridpact.market.arrays import Floats
 from gridpact.market.errors import InputError
 from gridpact.market.execution.parallel import Workers
 from gridpact.market.network.transfers import transfers
+from gridpact.market.pricing.named import price_table
+from gridpact.market.schedule import join_schedules
 from gridpact.scenarios.checks.consistency import check_coalitions
-from gridpact.scenarios.scenario import Scenario
+from gridpact.scenarios.scenario import Day, Scenario
 from gridpact.scenarios.schema.members import ALONE
 
 
@@ -88,9 +96,10 @@ class Microgrid(mesa.Model):
         self._sharing = SharingGraph(
             self._prosumers, scenario.assets.names, scenario.timeline.step_h
         )
-        self._membership = (
-            Membership(settings.membership, names, settings.seed) if settings.membership else None
-        )
+        moving = settings.membership
+        self._membership = None if moving is None else Membership(scenario, moving)
+        self._outcomes: list[Outcome] = []
+        context.neighbour = self._as_neighbour
         self._imitation = None
         if settings.imitation and scenario.social is not None:
             self._imitation = Imitation(settings.imitation, scenario.social, settings.seed)
@@ -113,9 +122,8 @@ class Microgrid(mesa.Model):
     def prices(self) -> dict[str, float]:
         """The leading tariff after the last round, in money per kWh by band. At first, empty."""
         if not self._operator.rounds:
-            return {}
-        names = self._context.day.terms.pricing.names
-        return dict(zip(names, self._operator.leading.prices.tolist(), strict=True))
+            return price_table((), ())
+        return price_table(self._context.day.terms.pricing.names, self._operator.leading.prices)
 
     @ReadOnly
     def net_kw(self) -> Floats | None:
@@ -188,11 +196,12 @@ class Microgrid(mesa.Model):
         coalitions = [prosumer.coalition for prosumer in self._prosumers]
         check_coalitions(scenario.settings, coalitions, f"{scenario.label} on {self.date}")
         self._gather(coalitions)
-        if before is None:
-            self._context.begin(scenario.day(self.days_done))
-        else:
-            left = (before.devices, before.generation_kw, before.owned_kwh)
-            self._context.begin(scenario.day(self.days_done, *left))
+        left = () if before is None else (before.devices, before.generation_kw, before.owned_kwh)
+        lay_out: Callable[..., Day] = partial(scenario.day, self.days_done, *left)
+        self._context.begin(day := lay_out())
+        if told := declarations(self._context, self._prosumers):
+            declared = lay_out(declared=told)
+            self._context.begin(replace(declared, actual=day.actual, undeclared=day))
         self._operator.begin_day()
         self._brief_members()
 
@@ -204,35 +213,59 @@ class Microgrid(mesa.Model):
             coordinator.begin_day()
 
     def _close_day(self) -> None:
-        context, decision = self._context, self._operator.decision
-        scenario, tariff = context.scenario, context.day.terms.tariff(self._operator.leading.prices)
+        self._settle(*self._commit())
+
+    def _commit(self) -> tuple[list[CoalitionPlan], Executor]:
+        """Have each coalition agree on its plan at the leading tariff, ready to be carried out."""
+        context, day = self._context, self._context.day
+        tariff = day.terms.tariff(self._operator.leading.prices)
         plans = [coordinator.commit(tariff) for coordinator in self._active]
+        planned = join_schedules(day.members, [p.rows for p in plans], [p.together for p in plans])
+        leaders = (each.actor(plan) for each, plan in zip(self._active, plans, strict=True))
+        actors = [*member_actors(context, self._prosumers), *filter(None, leaders)]
+        return plans, Executor(context.scenario, day, planned, actors)
+
+    def _settle(self, plans: list[CoalitionPlan], executor: Executor) -> None:
+        context, scenario = self._context, self._context.scenario
         allocator = Allocator(
             scenario, self._rule, context.workers, context.progress, context.tally
         )
         policies = [prosumer.policy_name for prosumer in self._prosumers]
-        self._settlement = settle(context.day, decision, plans, policies, allocator)
-        site = scenario.assets.site if scenario.assets.names else None
-        self._sharing.record(transfers(self._settlement.equilibrium.schedule, scenario.lines, site))
-        self._advance_day(self._settlement.result)
+        notes, decision = uncoordinated_notes(self._prosumers), self._operator.decision
+        settled = settle(context.day, decision, plans, executor, policies, allocator, notes)
+        self._settlement, site = settled, scenario.assets.site if scenario.assets.names else None
+        self._sharing.record(transfers(settled.equilibrium.schedule, scenario.lines, site))
+        moves = None
+        if self._membership is not None:
+            everyone = partial(self._active[0].negotiation, self._prosumers, False)
+            moves = partial(self._membership.moves, settled, allocator, everyone)
+        self._advance_day(settled.result, moves)
 
-    def _advance_day(self, day: DayResult) -> None:
-        """Learn from a day and move on to the next. A run resumes by doing this for stored days."""
-        context = self._context
+    def _advance_day(
+        self, day: DayResult, choose: Callable[[], Mapping[int, str]] | None = None
+    ) -> None:
+        """Learn from a day and move on to the next. A run resumes by doing this for stored days.
+
+        Moves are chosen before members learn, since that may need their plans of the day.
+        """
+        context, goes_on = self._context, self.days_done + 1 < self._context.scenario.timeline.days
         self._gather(day.coalition)
+        if self._membership is not None:
+            self._membership.learn(day)
+        moves = choose() if choose is not None and goes_on else {}
         self._last_day, context.under_way = day, False
-        outcomes = list(member_outcomes(day, context.scenario.settings.seed))
+        self._outcomes = outcomes = list(member_outcomes(day, context.scenario.settings.seed))
         for prosumer, outcome in zip(self._prosumers, outcomes, strict=True):
             prosumer._end_day(outcome)
         for coordinator in self._active:
             coordinator.learn(outcomes)
         self._operator.learn(operator_outcome(day))
         context.days_done += 1
-        self.running = self.days_done < context.scenario.timeline.days
-        if self.running:
-            self._reconsider(day)
+        self.running = goes_on
+        if goes_on:
+            self._reconsider(day, moves)
 
-    def _reconsider(self, day: DayResult) -> None:
+    def _reconsider(self, day: DayResult, moves: Mapping[int, str]) -> None:
         """Imitation and membership leave alone what a member has just set for itself."""
         prosumers = self._prosumers
         if self._imitation is not None:
@@ -241,11 +274,16 @@ class Microgrid(mesa.Model):
             for prosumer, choice, instance in changes:
                 if choice != prosumer._choice and "policy" not in prosumer._chosen:
                     prosumer._adopt(choice, instance)
-        if self._membership is not None:
-            moves = zip(prosumers, day.coalition, self._membership.after(day), strict=True)
-            for prosumer, old, new in moves:
-                if old != new and "coalition" not in prosumer._chosen:
-                    prosumer.coalition = new
+        for k, name in moves.items():
+            if "coalition" not in prosumers[k]._chosen:
+                prosumers[k].coalition = name
+
+    def _as_neighbour(self, position: int) -> Neighbour:
+        own, day = self._prosumers[position], self._last_day
+        if day is None:
+            return Neighbour(own.name, own.coalition, own.policy_name, None)
+        outcome = self._outcomes[position]
+        return Neighbour(own.name, day.coalition[position], day.policy[position], outcome)
 
     def _gather(self, coalitions: Any) -> None:
         """Give each coalition its members, and a coordinator if it is new."""

@@ -17,21 +17,22 @@ With look-ahead, the batch first clears the whole window. The steps above then c
 with the window's later prices in every signal.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from gridpact.agents.context import Context
-from gridpact.agents.policies.member import is_optimal
-from gridpact.agents.policies.planning import Planner, plans_at_internal_price
+from gridpact.agents.policies.member import adjusts, is_optimal
+from gridpact.agents.policies.planning import Planner, adjusted, bids_of
 from gridpact.agents.polling import MessageClearing, Poll, Poller
 from gridpact.agents.prosumer import Prosumer
 from gridpact.agents.settlement.breaches import require_within_limits
 from gridpact.market.arrays import Floats, Ints
 from gridpact.market.charges.tariff import Tariff
+from gridpact.market.clearing.adjusting import Adjusters
 from gridpact.market.clearing.bidding import Bidders
 from gridpact.market.clearing.fixed_plans import FixedPlans
 from gridpact.market.clearing.lookahead import Lookahead, in_own_money
@@ -57,7 +58,10 @@ class Agreed(NamedTuple):
 
 
 class Negotiation:
-    """One coalition's day. With `apart`, each of its members is behind a meter of its own."""
+    """One coalition's day. With `apart`, each of its members is behind a meter of its own.
+
+    It is about the day as it was declared, unless it is `truthful`.
+    """
 
     def __init__(
         self,
@@ -66,21 +70,26 @@ class Negotiation:
         core: Scheduler,
         apart: bool,
         poll: Poll,
+        truthful: bool = False,
     ) -> None:
-        scenario, day = context.scenario, context.day
+        scenario, day = context.scenario, context.day.truth if truthful else context.day
         self._context, self._apart = context, apart
         self.rows = day.members.ownership.rows(np.array([each.position for each in prosumers]))
         """The members' meters, and then those of their parts of assets."""
         self._members, self._may_export = day.members.take(self.rows), scenario.sharing.separable
         self._poller = Poller(prosumers, self._members, self._may_export, poll)
         own = [k for k, each in enumerate(prosumers) if not is_optimal(each.policy)]
+        adjusting = [k for k in own if adjusts(prosumers[k].policy)]
         bidding = [k for k in own if prosumers[k].policy.uses_internal_price]
-        self._posted = np.setdiff1d(own, bidding).astype(np.int64)
+        bidding = np.setdiff1d(bidding, adjusting).astype(np.int64).tolist()
+        self._posted = np.setdiff1d(own, bidding + adjusting).astype(np.int64)
+        self.deciding = np.array(own, np.int64)
+        """The positions of the members whose own policies have the last word on their plans."""
         self._following = np.setdiff1d(np.arange(len(prosumers)), own)
         posted = [prosumers[k] for k in self._posted.tolist()]
         self.planner = Planner(
             [each.policy for each in posted],
-            lambda row: posted[row]._bound_policy,
+            lambda row: posted[row]._bound_to(day),
             self._members.take(self._posted),
             context.calendar,
             self._may_export,
@@ -91,7 +100,8 @@ class Negotiation:
         self._window: tuple[FixedPlans, Members] | None = None
         initial, setting = day.terms.initial_tariff, scenario.setting
         self._optimum = setting.scheduler(setting.optimum(day.members, initial), initial)
-        self._is_optimum, self._by_rule = core.optimal and not bidding, isinstance(core, Ordered)
+        self._is_optimum = core.optimal and not (bidding or adjusting)
+        self._by_rule = isinstance(core, Ordered)
 
         kind = type(prosumers[0])
         self.unforeseeable = (
@@ -101,18 +111,19 @@ class Negotiation:
         self.always_asks = self.unforeseeable or context.bus.listener is not None
         self._in_blocks = not self.always_asks and len(scenario.member_names) >= FEWEST_IN_BLOCKS
 
-        def around(core: Scheduler, plans: Callable[[Members, Floats], Decisions]) -> Scheduler:
-            bidders = Bidders(self.rows[bidding], plans) if bidding else None
-            return setting.scheduler(core, initial, bidders)
+        def around(core: Scheduler, bids: Any, wishes: Any) -> Scheduler:
+            bidders = Bidders(self.rows[bidding], bids) if bidding else None
+            adjusters = Adjusters(self.rows[adjusting], wishes, self._may_export)
+            return setting.scheduler(core, initial, bidders, adjusters if adjusting else None)
 
-        bound = {prosumers[k].position: prosumers[k]._bound_policy for k in bidding}
-        self.scheduler = around(core, partial(plans_at_internal_price, bound))
+        bound = {prosumers[k].position: prosumers[k]._bound_to(day) for k in bidding + adjusting}
+        self.scheduler = around(core, partial(bids_of, bound), partial(adjusted, bound))
         """Schedules any group of the members in the compiled batch, or in another process."""
         small = len(prosumers) <= MOST_IN_EVERY_ROUND and not self._in_blocks
         every_round = self.always_asks or small
         if every_round and isinstance(core, PriceClearing) and initial.sharing is None:
             core = MessageClearing(self._poller.ask_round)
-        self._asking = around(core, self._poller.ask_bidders)
+        self._asking = around(core, self._poller.bids_of, self._poller.ask_adjusters)
 
     def foresee(self, tariff: Tariff, asked: Floats) -> Agreed:
         """The schedule for `tariff` with no messages. `asked` comes from `planner.ask`."""
@@ -128,6 +139,23 @@ class Negotiation:
             return Agreed(fixed, self._ahead.first_day(planned, fixed.effective, tariff), cuts)
         fixed = replace(fixed, members=self._ahead.valued(self._members, planned))
         return Agreed(*in_own_money(fixed, self._schedule(self.scheduler, fixed, tariff)), cuts)
+
+    def plan_day(self, tariff: Tariff, later_price: Floats | None = None) -> Agreed:
+        """The same over the day alone, as a game needs it, with any `later_price` as given."""
+        plans, _ = self.planner.plans(tariff, self.planner.ask([tariff])[0])
+        fixed = FixedPlans(self._members, self._posted, plans)
+        if self._ahead is not None and later_price is not None:
+            fixed = replace(fixed, members=self._ahead.valued_at(self._members, later_price))
+        elif self._ahead is not None:
+            planned = self._plan_window(self._ahead, fixed, tariff)
+            fixed = replace(fixed, members=self._ahead.valued(self._members, planned))
+        schedule = self._meters(self.scheduler, fixed.effective, tariff)
+        return Agreed(fixed, schedule, np.zeros(len(self.rows), np.int64))
+
+    @property
+    def later_price(self) -> Floats | None:
+        """What a kWh is worth to each meter (n, T') after midnight, in the last `agree`."""
+        return self._poller.later_price
 
     def agree(self, tariff: Tariff, final: bool = False) -> Agreed:
         """The schedule for `tariff`, from the members' answers. A `final` one is to be split."""

@@ -1,6 +1,6 @@
 """The leader: it offers tariffs, round by round, and judges each by the reply to it."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import mesa
@@ -144,6 +144,10 @@ class Operator(mesa.Agent):
             view = OperatorView(day, count, space, replies, self._best)
             if (offer := guard.call(self.policy.offer, view)) is None:
                 return True
+            if isinstance(offer, Mapping):
+                for name in offer.keys() - set(view.names):
+                    raise guard.error(f"a price for {name!r}", f"Name only {listing(view.names)}")
+                offer = [offer.get(name, view.initial[k]) for k, name in enumerate(view.names)]
             wanted = guard.rows(offer, "prices", len(view.names))
             offers.append(allowed := frozen(space.clip(wanted)))
             if not (cut or self.searched or np.allclose(wanted, allowed)):

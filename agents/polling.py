@@ -73,9 +73,17 @@ class Poller:
         cuts[asked] += np.array([each.cuts for each in answers], np.int64)
         return plans, cuts
 
-    def ask_bidders(self, members: Members, price: Floats) -> Decisions:
-        answers = self._send(members, [PriceSignal(price, price, True)] * len(members))
-        return members.cut(self._wanted(members, answers), True)[0]
+    def bids_of(self, members: Members) -> Callable[[Floats], Decisions]:
+        def plans(price: Floats) -> Decisions:
+            answers = self._send(members, self._internal_signals(members.ids, price))
+            return members.cut(self._wanted(members, answers), True)[0]
+
+        return plans
+
+    def ask_adjusters(self, members: Members, tariff: Tariff, offered: Decisions) -> Floats:
+        plans = (plan_of(offered.power_kw, row) for row in range(len(members)))
+        signals = [PriceSignal(tariff.price, tariff.feed_in, False, plan) for plan in plans]
+        return self._wanted(members, self._send(members, signals))
 
     def ask_round(self, members: Members, price: Floats, replies: Replies) -> None:
         """Announce an internal price, and gather one reply from each member who follows it."""
@@ -86,13 +94,17 @@ class Poller:
         answer(members.fleet, np.flatnonzero(np.logical_not(follows)), price, replies)
         rows = np.flatnonzero(follows).tolist()
         asked = [self._everyone[k] for k in members.ids[rows].tolist()]
-        signals = [PriceSignal(price, price, internal=True)] * len(rows)
-        if (later := self.later_price) is not None:
-            own = np.searchsorted(self._members.ids, members.ids[rows])
-            signals = [replace(signals[0], later_price=later[k]) for k in own.tolist()]
+        signals = self._internal_signals(members.ids[rows], price)
         for k, each in zip(rows, self._poll(asked, signals), strict=True):
             replies.rows[k], replies.stores[k] = each.slopes or (0, 0)
             replies.rows["net_kw"][k], replies.own_cost[k] = each.net_kw, each.cost
+
+    def _internal_signals(self, ids: Ints, price: Floats) -> list[PriceSignal]:
+        signal = PriceSignal(price, price, internal=True)
+        if (later := self.later_price) is None:
+            return [signal] * len(ids)
+        rows = np.searchsorted(self._members.ids, ids).tolist()
+        return [replace(signal, later_price=later[k]) for k in rows]
 
     def _send(self, members: Members, signals: Sequence[PriceSignal]) -> list[NetLoad]:
         return self._poll([self._everyone[k] for k in members.ids.tolist()], signals)

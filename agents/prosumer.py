@@ -13,7 +13,7 @@ from gridpact.agents.context import Context, ReadOnly, RefusedChange
 from gridpact.agents.messages import NetLoad, Party, PriceSignal
 from gridpact.agents.policies.catalogue import MEMBER, label_of
 from gridpact.agents.policies.guard import Guard
-from gridpact.agents.policies.member import Policy, is_optimal
+from gridpact.agents.policies.member import Policy, adjusts, is_optimal, pooled_obstacle
 from gridpact.agents.policies.outcomes import Outcome
 from gridpact.agents.policies.planning import BoundPolicy
 from gridpact.agents.policies.plans import Plan, plan_of
@@ -22,6 +22,7 @@ from gridpact.market.clearing.replies import answer
 from gridpact.market.errors import InputError
 from gridpact.scenarios.checks.consistency import check_bidding
 from gridpact.scenarios.roster import NUMERIC_KEYS, PolicyChoice
+from gridpact.scenarios.scenario import Day
 from gridpact.scenarios.schema.fields import checked_name
 from gridpact.scenarios.schema.members import ALONE
 
@@ -145,10 +146,19 @@ class Prosumer(mesa.Agent):
             return self._cheapest_at(signal)
         bound = self._bound_policy
         member, may_export = bound.situation.members, self._context.scenario.sharing.separable
-        if signal.plan is not None:
+        if signal.plan is not None and adjusts(self._policy):
+            wanted = bound.adjust(signal.price, signal.feed_in, signal.plan)
+            decisions, cuts = member.cut(wanted[:, None], may_export)[0], np.zeros(1, np.int64)
+            kept = np.where(
+                np.isnan(wanted), [decisions[name][0] for name in member.devices], wanted
+            )
+            plan = plan_of(dict(zip(member.devices, kept[:, None], strict=True)), 0)
+        elif signal.plan is not None:
             plan, cuts = signal.plan, np.zeros(1, np.int64)
             decisions = bound.guard.decisions(plan, member)
         else:
+            if signal.later_price is not None:
+                bound = bound.on(*self._context.workspace(self._position, signal.later_price)[:2])
             wanted = bound.propose(signal.price, signal.feed_in)
             decisions, cuts = member.cut(wanted[:, None], may_export)
             plan = plan_of(decisions.power_kw, 0)
@@ -181,9 +191,19 @@ class Prosumer(mesa.Agent):
     @cached_property
     def _bound_policy(self) -> BoundPolicy:
         """The policy, and all that it is shown today."""
-        context, own = self._context, self._context.day.members.take([self._position])
-        ahead = context.day.lookahead and context.day.lookahead.take(own.ids)
-        situation = Situation(context.calendar, own, [self.name], True, tuple(self._history), ahead)
+        return self._bind(self._context.day)
+
+    def _bound_to(self, day: Day) -> BoundPolicy:
+        return self._bound_policy if day is self._context.day else self._bind(day)
+
+    def _bind(self, day: Day) -> BoundPolicy:
+        context, own = self._context, day.members.take([self._position])
+        ahead, near = (
+            day.lookahead and day.lookahead.take(own.ids),
+            context.surroundings(self._position),
+        )
+        history = tuple(self._history)
+        situation = Situation(context.calendar, own, [self.name], True, history, ahead, False, near)
         return BoundPolicy(self._policy, situation, self._guard("Policy", self.policy_name))
 
     @cached_property
@@ -212,6 +232,12 @@ class Prosumer(mesa.Agent):
         if policy.uses_internal_price:
             where = (scenario.settings, scenario.assets.sites, scenario.lines, scenario.label)
             check_bidding(*where, label_of(choice.name))
+        if scenario.sharing.pooled and (hook := pooled_obstacle(policy)):
+            raise InputError(
+                f"{scenario.label}: policy {label_of(choice.name)!r} has {hook}, but under "
+                "sharing.mode = 'pooled' the other batteries count on its plan for their stored "
+                "energy. Set sharing.mode = 'bus'."
+            )
         self._choice, self._policy, self._given = choice, policy, instance is not None
         if choice.name not in MEMBER.built_in or len(scenario.member_names) <= _MOST_REMEMBERING:
             self._history = deque(self._history, maxlen=_REMEMBERED_DAYS)

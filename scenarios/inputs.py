@@ -72,7 +72,7 @@ class Inputs:
         spellings = dict.fromkeys([name.replace("\\", "/"), name])
         folders = [self._folder, Path.cwd()] if name in self._typed else [self._folder]
         paths = [folder / Path(text).expanduser() for folder in folders for text in spellings]
-        if name.endswith(".py"):  # a members table that was saved with a result still names it so
+        if name.endswith((".py", ".policy")):  # a members table in a result still names it so
             paths.append(self._folder / "inputs" / re.split(r"[/\\]", name)[-1])
         for path in paths:
             if path.is_file():

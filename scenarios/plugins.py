@@ -14,12 +14,16 @@ from gridpact.market.execution.activity import call_as
 from gridpact.scenarios.inputs import Inputs, Source
 from gridpact.scenarios.problems import suggest
 
+SAVED = ".policy"
+"""The ending of a file that holds a policy with its state."""
 _MOVED = {"gridpact.agents.member_policies": "gridpact.agents.policies.member"}
 """A stored scenario names a class that was passed from Python by the module that held it then."""
 
 
 def python_file(name: object) -> str | None:
-    """The file in "file.py:Class", or None for any other way of naming a class."""
+    """The file in "file.py:Class" or of a saved policy, or None for any other name."""
+    if isinstance(name, str) and name.endswith(SAVED):
+        return name
     path = name.rpartition(":")[0] if isinstance(name, str) else ""
     return path if path.endswith(".py") else None
 

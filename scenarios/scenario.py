@@ -31,6 +31,7 @@ from gridpact.scenarios.building.uncertainty import (
 from gridpact.scenarios.building.window import Later, check_leaks, ends_early, later_hours
 from gridpact.scenarios.checks.charges import charge_remarks, price_faults
 from gridpact.scenarios.checks.consistency import check_consistency, remarks
+from gridpact.scenarios.declarations import Declarations, as_declared
 from gridpact.scenarios.devices.conditions import Conditions
 from gridpact.scenarios.devices.kinds import lay_out_members
 from gridpact.scenarios.devices.own import build_device, check_own_devices, lay_out_own
@@ -38,6 +39,7 @@ from gridpact.scenarios.inputs import Inputs
 from gridpact.scenarios.plugins import python_file
 from gridpact.scenarios.population.assembly import assemble_roster
 from gridpact.scenarios.problems import Problems
+from gridpact.scenarios.schema.coalition import Graph
 from gridpact.scenarios.schema.members import ALONE
 from gridpact.scenarios.schema.settings import Settings
 from gridpact.scenarios.timeline import Timeline
@@ -60,6 +62,13 @@ class Day:
     terms: Terms
     pv_scenarios: PvScenarios | None
     lookahead: Lookahead | None = None
+    declaring: frozenset[int] = frozenset()  # the members who are planned for as they declared
+    undeclared: "Day | None" = None
+
+    @property
+    def truth(self) -> "Day":
+        """The same day as it would have been planned if nobody had declared anything."""
+        return self.undeclared or self
 
 
 class Scenario:
@@ -86,6 +95,7 @@ class Scenario:
         self.timeline = _timeline(reader, label)
         self.lines: Lines | None = None
         self.social: Lines | None = None
+        self._neighbours: Lines | None = None
         problems = Problems()
         with problems.collect():
             self._read_members(reader, problems)
@@ -128,12 +138,22 @@ class Scenario:
         empty = self.settings.membership.coalitions if self.settings.membership else []
         return tuple(n for n in dict.fromkeys([*self.roster.coalitions, *empty]) if n != ALONE)
 
+    @cached_property
+    def neighbourhood(self) -> Lines:
+        """Who sees whom: `[neighbours]`, or the graph of imitation or sharing, or a small world."""
+        for lines in (self._neighbours, self.social, self.lines):
+            if lines is not None:
+                return lines
+        reader = Reader(self.settings, self.inputs)
+        return build_lines(Graph(), "neighbours", self.member_names, reader, self.label)
+
     def class_names(self) -> list[Any]:
         """Every policy, rule, device and metric in use, as the scenario names it."""
         settings = self.settings
         names = [settings.operator.policy, settings.coordinator.policy, settings.allocation.rule]
         names += [choice.name for choice in self.roster.policies] if hasattr(self, "roster") else []
         names += list(settings.population.policies) if settings.population else []
+        names += [settings.membership.policy] if settings.membership else []
         names += [device.model for device in settings.devices.values()]
         return list(dict.fromkeys([*names, *settings.metrics.values()]))
 
@@ -143,11 +163,13 @@ class Scenario:
         devices: Mapping[str, Floats] | None = None,
         generation_kw: Floats | None = None,
         owned_kwh: Floats | None = None,
+        declared: Declarations | None = None,
     ) -> Day:
         """Day `index` as plain arrays, for gridpact's own use.
 
         The other arguments are those of the day before's `DayResult`. Stores keep their level
-        overnight, and generators ramp from where they stood.
+        overnight, and generators ramp from where they stood. A day that is laid out as `declared`
+        has no `actual` members of its own.
         """
         timeline, terms, assets = self.timeline, self.prices.terms(index), self.assets
         span, date, hour = timeline.span(index), timeline.date(index), timeline.clock_hours(index)
@@ -175,15 +197,17 @@ class Scenario:
             owner_ids=assets.owner_ids,
             keyed=self.setting.keyed,
         )
+        today = as_declared(today, declared) if declared else today
         own, later = self._lay_out_own(today, date, hour), self._later(index)
         window = None if later is None else later.window(today, own)
         actual = members = lay_out_members(today, own, window)
-        if self.settings.forecast.method != "perfect":
+        if self.settings.forecast.method != "perfect" and not declared:
             real = replace(today, profiles=assets.divide(happens))
             actual = lay_out_members(real, self._lay_out_own(real, date, hour), window)
         ahead = None if later is None or window is None else later.lookahead(members, window)
         times, band = timeline.times[span], self.prices.band[span]
-        return Day(index, date, times, hour, band, members, actual, terms, draws, ahead)
+        declaring = frozenset(declared or ())
+        return Day(index, date, times, hour, band, members, actual, terms, draws, ahead, declaring)
 
     def _later(self, index: int) -> Later | None:
         hours, seed = self.settings.time.lookahead_hours, self.settings.seed
@@ -217,6 +241,9 @@ class Scenario:
         with problems.collect():
             if settings.imitation:
                 self.social = build_lines(settings.imitation, "imitation", *graph_inputs)
+        with problems.collect():
+            if settings.neighbours:
+                self._neighbours = build_lines(settings.neighbours, "neighbours", *graph_inputs)
         with problems.collect():
             check_own_devices(settings.devices, self.member_names, label)
         with problems.collect():

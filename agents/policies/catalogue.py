@@ -10,11 +10,13 @@ from typing import Any, Generic, TypeVar
 
 from gridpact.agents.policies import coordinator as coordinators
 from gridpact.agents.policies import member as members
+from gridpact.agents.policies import membership as memberships
 from gridpact.agents.policies import operator as operators
+from gridpact.agents.policies.saved import unpack_policy
 from gridpact.agents.settlement import rules
 from gridpact.market.errors import InputError, PolicyError, describe
 from gridpact.market.execution.guard import call_named
-from gridpact.scenarios.plugins import find_object
+from gridpact.scenarios.plugins import SAVED, find_object
 from gridpact.scenarios.problems import suggest
 from gridpact.scenarios.scenario import Scenario
 
@@ -41,6 +43,7 @@ class Kind(Generic[Base]):
         if (
             isinstance(name, str)
             and ":" not in name
+            and not name.endswith(SAVED)
             and name not in self.built_in
             and name not in self.installed
         ):
@@ -59,6 +62,8 @@ class Kind(Generic[Base]):
         if isinstance(name, str):
             if name in self.built_in:
                 return self.built_in[name]
+            if name.endswith(SAVED):
+                return type(self._saved(name, scenario))
             self.check_name(name, scenario.label)
             found = find_object(name if ":" in name else self.installed[name], key, scenario.inputs)
         if not (isinstance(found, type) and issubclass(found, self.base)):
@@ -69,6 +74,13 @@ class Kind(Generic[Base]):
         return found
 
     def build(self, name: Any, parameters: Mapping[str, Any], scenario: Scenario) -> Base:
+        if isinstance(name, str) and name.endswith(SAVED):
+            if parameters:
+                raise InputError(
+                    f"{scenario.label}: {self.key} {name!r} is a saved policy, which is already "
+                    "built. Remove its parameters."
+                )
+            return self._saved(name, scenario)
         found = self.find(name, scenario)
         try:
             who = f"The __init__ of {self.key} {label_of(name)!r}"
@@ -82,9 +94,21 @@ class Kind(Generic[Base]):
                 f"parameters {dict(parameters)}: {describe(error)}. It takes {takes}."
             ) from error
 
+    def _saved(self, name: str, scenario: Scenario) -> Base:
+        key = f"{scenario.label}: {self.key}"
+        policy: Base = unpack_policy(scenario.inputs.get(name, key))
+        if not isinstance(policy, self.base):
+            raise InputError(
+                f"{key} is {name!r}, which holds a {type(policy).__name__}. Name a file with a "
+                f"gridpact.agents.{self.base.__name__}."
+            )
+        return policy
+
 
 def label_of(name: Any) -> str:
     """What results and messages call a policy."""
+    if isinstance(name, str) and name.endswith(SAVED):
+        return name.replace("\\", "/").rpartition("/")[2]
     return (
         name.rpartition(":")[2] if isinstance(name, str) else getattr(name, "__name__", repr(name))
     )
@@ -106,7 +130,11 @@ COORDINATOR: Kind[coordinators.CoordinatorPolicy] = Kind(
     "coordinator.policy",
     "gridpact.coordinator_policies",
     coordinators.CoordinatorPolicy,
-    {"optimal": coordinators.OptimalCoordinator, "ordered": coordinators.OrderedCoordinator},
+    {
+        "optimal": coordinators.OptimalCoordinator,
+        "replanning": coordinators.ReplanningCoordinator,
+        "ordered": coordinators.OrderedCoordinator,
+    },
 )
 OPERATOR: Kind[operators.OperatorPolicy] = Kind(
     "operator.policy",
@@ -134,7 +162,23 @@ RULE: Kind[rules.Rule] = Kind(
         "mid-market": rules.MidMarket,
     },
 )
-KINDS: tuple[Kind[Any], ...] = (MEMBER, COORDINATOR, OPERATOR, RULE)
+MEMBERSHIP: Kind[memberships.MembershipPolicy] = Kind(
+    "membership.policy",
+    "gridpact.membership_policies",
+    memberships.MembershipPolicy,
+    {"experience": memberships.Experience, "merge-and-split": memberships.MergeAndSplit},
+)
+KINDS: tuple[Kind[Any], ...] = (MEMBER, COORDINATOR, OPERATOR, RULE, MEMBERSHIP)
+
+
+def membership_parameters(scenario: Scenario) -> dict[str, Any]:
+    """The arguments of the membership policy. Those of `experience` are keys of their own."""
+    settings = scenario.settings.membership
+    assert settings is not None
+    if MEMBERSHIP.name_of(settings.policy) != "experience":
+        return settings.parameters
+    own = settings.model_dump(include={"inertia", "memory_days", "exploration"})
+    return own | {"coalitions": scenario.coalition_names} | settings.parameters
 
 
 def runs_users_code(scenario: Scenario) -> bool:
@@ -147,7 +191,9 @@ def choices_in(scenario: Scenario) -> list[tuple[Kind[Any], Any, Mapping[str, An
     """Each distinct policy and rule that `scenario` uses, with its kind and its parameters."""
     settings = scenario.settings
     distinct = {repr(choice): choice for choice in scenario.roster.policies}
+    moving = settings.membership
     return [
+        *([(MEMBERSHIP, moving.policy, membership_parameters(scenario))] if moving else []),
         *((MEMBER, choice.name, choice.parameters) for choice in distinct.values()),
         (COORDINATOR, settings.coordinator.policy, settings.coordinator.parameters),
         (OPERATOR, settings.operator.policy, settings.operator.parameters),

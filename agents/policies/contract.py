@@ -3,21 +3,28 @@
 import datetime as dt
 from collections.abc import Iterator
 from copy import deepcopy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import cloudpickle
 import numpy as np
 
+from gridpact.agents.acting.actors import Actor, OwnActors
+from gridpact.agents.acting.present import Present
 from gridpact.agents.policies.guard import Guard
-from gridpact.agents.policies.member import Policy
+from gridpact.agents.policies.hooks import has_hook
+from gridpact.agents.policies.member import Policy, adjusts
 from gridpact.agents.policies.outcomes import Outcome, other_columns
 from gridpact.agents.policies.planning import BoundPolicy
-from gridpact.agents.policies.views import Calendar, Situation
+from gridpact.agents.policies.plans import plan_of
+from gridpact.agents.policies.surroundings import Surroundings
+from gridpact.agents.policies.views import Calendar, Situation, View
 from gridpact.market.arrays import Floats
 from gridpact.market.charges.tariff import Tariff
 from gridpact.market.devices.base import BATTERY
 from gridpact.market.errors import PolicyError
+from gridpact.market.operation.course import Course
+from gridpact.scenarios.declarations import checked_declaration
 from gridpact.scenarios.devices.conditions import Conditions
 from gridpact.scenarios.devices.kinds import lay_out_members
 from gridpact.scenarios.roster import member_keys
@@ -36,12 +43,23 @@ _CASES = {
 _DAYS = 3
 
 
+@dataclass(frozen=True)
+class _Anything(Surroundings):
+    """A test member has whatever data and series a policy asks for, and all of it is 1."""
+
+    intervals: int
+
+    def lacking(self, kind: str, name: str) -> Any:
+        return np.ones(self.intervals) if kind == "series" else 1.0
+
+
 def check_policy(policy: type[Policy], **parameters: Any) -> None:
     """Raise `PolicyError` unless `policy(**parameters)` keeps the contract of `Policy`.
 
     For several kinds of member and a few days, its plans must be finite and of the right shape.
     They must not depend on the prices asked before, on which instance is asked, or on whether it
-    has been sent to another process.
+    has been sent to another process. Any `declare`, `adjust` and `act` must give usable answers.
+    The members have no neighbours, and any `data` or `series` that is asked for is 1.
 
     Parameters
     ----------
@@ -67,6 +85,7 @@ def check_policy(policy: type[Policy], **parameters: Any) -> None:
             plan = _check_day(
                 BoundPolicy(first, situation, guard), BoundPolicy(second, situation, guard), prices
             )
+            _check_hooks(BoundPolicy(first, situation, guard), prices[0], plan, keys)
             for learner in (first, second):
                 guard.call(learner.learn, _outcome(situation, prices[0], plan))
             history += (_outcome(situation, prices[0], plan),)
@@ -106,6 +125,30 @@ def _check_day(bound: BoundPolicy, twin: BoundPolicy, prices: list[Floats]) -> F
     return np.asarray(expected[0])
 
 
+def _check_hooks(bound: BoundPolicy, price: Floats, plan: Floats, keys: dict[str, float]) -> None:
+    """Call whichever of `declare`, `adjust` and `act` the policy has, as a run would."""
+    policy, situation, guard = bound.policy, bound.situation, bound.guard
+    members, tariff = situation.members, Tariff(price, 0.2 * price)
+    decisions = members.cut(plan[:, None], True)[0]
+    if has_hook(type(policy), "declare"):
+        own = MemberKeys.model_validate(keys)
+        truth = {name: values[0] for name, values in member_keys([own], own).items()}
+        told = guard.call(policy.declare, View(price, tariff.feed_in, situation))
+        checked_declaration(told, truth, len(price), guard)
+    if adjusts(policy):
+        offered = plan_of(decisions.power_kw, 0)
+        first, again = (bound.adjust(price, tariff.feed_in, offered) for _ in range(2))
+        if not np.array_equal(first, again, equal_nan=True):
+            raise guard.error("two answers from adjust for one plan", "Draw from view.rng")
+    if has_hook(type(policy), "act"):
+        course, rows = Course(members, decisions, True), np.zeros(1, np.int64)
+        actors = OwnActors([Actor(policy, rows, lambda: situation, guard, single=True)], tariff)
+        while not course.ended:
+            present = Present(course, tariff, situation.calendar.hour, rows, np.zeros(1, bool))
+            course.decide(rows, actors.act(present))
+            course.advance()
+
+
 def _days(
     intervals: int, load: float, pv: float, keys: dict[str, float]
 ) -> Iterator[tuple[Situation, list[Floats]]]:
@@ -124,7 +167,7 @@ def _days(
         )
         calendar = Calendar(day, dt.date(2025, 6, 2 + day), hour, 0)
         yield (
-            Situation(calendar, members, ["test"], True),
+            Situation(calendar, members, ["test"], True, surroundings=_Anything(intervals)),
             [banded, banded[::-1].copy(), 0 * hour + 0.3],
         )
 

@@ -1,12 +1,18 @@
 """How a member plans its day."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
+from gridpact.agents.policies.hooks import has_hook
+from gridpact.agents.policies.moments import Action, Moment
 from gridpact.agents.policies.outcomes import Outcome
 from gridpact.agents.policies.plans import Plan
+from gridpact.agents.policies.shown import Battery
 from gridpact.agents.policies.views import View
+from gridpact.market.arrays import Floats
 
 
 class Policy(ABC):
@@ -37,12 +43,41 @@ class Policy(ABC):
     def plan(self, view: View) -> Plan:
         """Propose a day. This is called for many what-if prices, and must not change state."""
 
+    def declare(self, view: View) -> Mapping[str, Any] | None:
+        """Optional. What the member tells its coordinator, where that differs from the truth.
+
+        This is called as each day begins, with the truth in `view` at the initial tariff. Return
+        member keys such as `battery_kwh` or `elasticity`, and forecasts (intervals,) under
+        `base_load_kw`, `pv_kw`, `heat_kw` or `driving_kw`. The day is then planned and split as
+        declared, and carried out on what is real.
+        """
+        return None
+
+    def adjust(self, view: View, plan: Plan) -> Plan:
+        """Optional, for a subclass of `Optimal` that keeps its `plan`. Change a coordinated plan.
+
+        `plan` is the member's part of its coalition's schedule. The others are scheduled again
+        around any change. Like `plan`, this is called for what-if prices and sub-coalitions.
+        """
+        return plan
+
+    def act(self, now: Moment) -> Action:
+        """Optional. What to do in one interval of the real day. By default, what was planned.
+
+        This may keep state within a day. Only `learn` may carry it into the next.
+        """
+        return now.planned
+
     def learn(self, outcome: Outcome) -> None:  # noqa: B027
-        """Take in how the day went, once a day. Only this method may change the policy's state."""
+        """Take in how the day went, once a day. Only this may change the policy for later days."""
 
 
 class Optimal(Policy):
-    """Takes the cheapest schedule, and follows the coalition's internal price."""
+    """Takes its part of the coalition's cheapest schedule.
+
+    A subclass stays coordinated if it overrides `adjust`, `act` or `declare`. One that overrides
+    `plan` plans by itself.
+    """
 
     def plan(self, view: View) -> Plan:
         """The member's cheapest day behind a meter of its own, for subclasses to build on."""
@@ -66,6 +101,9 @@ class SelfConsumption(Policy):
     def plan(self, view: View) -> Plan:
         return Plan(view.base_load_kw, view.feasible(view.pv_kw - view.unplanned_kw))
 
+    def act(self, now: Moment) -> Action:
+        return _following(now, now.pv_kw - now.base_load_kw - now.other_kw)
+
 
 class PriceThreshold(Policy):
     """Charges at full power when the price is low, and covers its own load when it is high.
@@ -79,15 +117,22 @@ class PriceThreshold(Policy):
         self.discharge_above = None if discharge_above is None else float(discharge_above)
 
     def plan(self, view: View) -> Plan:
-        price, surplus = view.price, view.pv_kw - view.unplanned_kw
-        round_trip = view.battery.charge_efficiency * view.battery.discharge_efficiency
-        inner = np.where(round_trip * price.max() > price.min(), np.ptp(price) / 4, -1.0)
-        low = price.min() + inner if self.charge_below is None else self.charge_below
-        dear = np.where(inner < 0, price.min(), price.max() - inner)
+        wanted = self._wanted(view.price, view.price, view.pv_kw - view.unplanned_kw, view.battery)
+        return Plan(view.base_load_kw, view.feasible(wanted))
+
+    def act(self, now: Moment) -> Action:
+        surplus = now.pv_kw - now.base_load_kw - now.other_kw
+        return _following(now, self._wanted(now.price, now.view.price, surplus, now.battery))
+
+    def _wanted(self, price: Any, prices: Floats, surplus: Any, battery: Battery) -> Any:
+        """The battery's power at `price`, on a day with these `prices`."""
+        round_trip = battery.charge_efficiency * battery.discharge_efficiency
+        inner = np.where(round_trip * prices.max() > prices.min(), np.ptp(prices) / 4, -1.0)
+        low = prices.min() + inner if self.charge_below is None else self.charge_below
+        dear = np.where(inner < 0, prices.min(), prices.max() - inner)
         high = dear if self.discharge_above is None else self.discharge_above
         wanted = np.where(price >= high, surplus, np.maximum(surplus, 0))
-        wanted = np.where(price < low, view.battery.power_kw, wanted)
-        return Plan(view.base_load_kw, view.feasible(wanted))
+        return np.where(price < low, battery.power_kw, wanted)
 
 
 class Learning(Policy):
@@ -104,6 +149,9 @@ class Learning(Policy):
     def plan(self, view: View) -> Plan:
         return self.habits[self.choice].plan(view)
 
+    def act(self, now: Moment) -> Action:
+        return self.habits[self.choice].act(now)
+
     def learn(self, outcome: Outcome) -> None:
         self.tries[self.choice] += 1
         surprise = outcome.gain - self.worth[self.choice]
@@ -114,9 +162,27 @@ class Learning(Policy):
             self.choice = int(self.worth.argmax())
 
 
+def _following(now: Moment, wanted_kw: Any) -> Action:
+    """The battery does what is possible of `wanted_kw`, and keeps what its plan needs for later."""
+    possible = np.clip(wanted_kw, -now.spare_kw, now.most.battery_kw)
+    possible = np.maximum(possible, now.least.battery_kw)
+    return Action(battery_kw=np.where(now.as_planned, now.planned.battery_kw, possible))
+
+
 def is_optimal(policy: Policy) -> bool:
-    """Whether the coalition may schedule this member as part of its optimum."""
-    return type(policy).plan is Optimal.plan
+    """Whether the member takes whatever the coalition schedules for it."""
+    return type(policy).plan is Optimal.plan and not has_hook(type(policy), "adjust")
+
+
+def adjusts(policy: Policy) -> bool:
+    """Whether it is scheduled by the coalition, and may then change its part."""
+    return type(policy).plan is Optimal.plan and has_hook(type(policy), "adjust")
+
+
+def pooled_obstacle(policy: Policy) -> str | None:
+    """A method by which the member could depart from what pooled batteries have planned."""
+    hooks = ("declare", "adjust", "act") if type(policy).plan is Optimal.plan else ("declare",)
+    return next((name for name in hooks if has_hook(type(policy), name)), None)
 
 
 def built_in_rule(policy: Policy) -> Policy | None:
@@ -127,3 +193,8 @@ def built_in_rule(policy: Policy) -> Policy | None:
     if type(policy) is Learning:
         return policy.habits[policy.choice]
     return policy if type(policy) in (Passive, SelfConsumption, PriceThreshold) else None
+
+
+def rule_key(rule: Policy) -> tuple[Any, ...]:
+    """Members whose built-in rules have the same key can be served in one call."""
+    return type(rule), *vars(rule).values()

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridpact.agents.policies.outcomes import OperatorOutcome
-from gridpact.market.arrays import Floats, Ints, frozen
+from gridpact.market.arrays import Floats, Ints
 from gridpact.market.pricing.leader import Pricing
+from gridpact.market.pricing.named import price_array
 from gridpact.market.pricing.reply import Reply
 from gridpact.market.pricing.search import Rounds, SearchSpace, search
 from gridpact.market.pricing.swarm import swarm
@@ -18,6 +19,8 @@ from gridpact.market.pricing.swarm import swarm
 @dataclass(frozen=True)
 class OperatorView:
     """What the operator knows before a round. Prices are in money per kWh.
+
+    Every array of prices can also be read by name, as in `view.initial["night"]`.
 
     Attributes
     ----------
@@ -51,17 +54,17 @@ class OperatorView:
     @property
     def initial(self) -> Floats:
         """The initial tariff (prices,)."""
-        return frozen(self._space.pricing.initial)
+        return price_array(self.names, self._space.pricing.initial)
 
     @property
     def low(self) -> Floats:
         """The least (prices,) that may be charged. A lower offer is raised to it."""
-        return frozen(self._space.pricing.low)
+        return price_array(self.names, self._space.pricing.low)
 
     @property
     def high(self) -> Floats:
         """The most (prices,) that may be charged. A higher offer is cut to it."""
-        return frozen(self._space.pricing.high)
+        return price_array(self.names, self._space.pricing.high)
 
     @property
     def peak_weight(self) -> float:
@@ -117,8 +120,9 @@ class OperatorPolicy(ABC):
     def offer(self, view: OperatorView) -> ArrayLike | None:
         """This round's prices (prices,) in money per kWh, or rows of them, or None to stop.
 
-        They are cut to their limits. The policy may keep state within a day, but only `learn` may
-        carry it into the next.
+        A mapping by name will do too, and any price that it leaves out is the initial one. They are
+        cut to their limits. The policy may keep state within a day, but only `learn` may carry
+        it into the next.
         """
 
     def learn(self, outcome: OperatorOutcome) -> None:  # noqa: B027
@@ -161,7 +165,8 @@ class _Searcher(OperatorPolicy):
 
     def offer(self, view: OperatorView) -> Floats | None:
         if view.round == 0:
-            pricing = Pricing(view.names, view.slot, view.initial, view.low, view.high, view.band)
+            initial, low, high = map(np.asarray, (view.initial, view.low, view.high))
+            pricing = Pricing(view.names, view.slot, initial, low, high, view.band)
             space = SearchSpace(pricing, view.money_scale, view.peak_weight, view.rng)
             self._playing = self._start(space)
             return next(self._playing)

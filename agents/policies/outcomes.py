@@ -12,6 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from gridpact.market.arrays import Floats, Ints, read_only
+from gridpact.market.pricing.named import PriceTable
 from gridpact.scenarios.randomness import generator
 
 _USUAL = ("load_kw", "base_load_kw", "shift_kw", "charge_kw", "discharge_kw", "stored_kwh")
@@ -84,7 +85,7 @@ class OperatorOutcome(_ReadOnly):
     day : int
         Days since the run began, from 0.
     prices : mapping
-        The prices by name, in money per kWh.
+        The prices by name, in money per kWh. They also act as an array in that order.
     net_kw : array (intervals,)
         The sum of the net loads of the members and their assets.
     bill, operator_profit : float
@@ -111,7 +112,7 @@ class DayResult(_ReadOnly):
     step_h : float
         The length of an interval in hours.
     prices : mapping
-        The operator's prices by name, in money per kWh.
+        The operator's prices by name, in money per kWh. They also act as an array in that order.
     price, feed_in : array (intervals,)
         The same for each interval, and what export earns.
     bill, operator_profit : float
@@ -130,14 +131,17 @@ class DayResult(_ReadOnly):
         What each member is better off than alone with its base load and no device planned. The fee
         is taken off, and energy left in store counts at the day's lowest price.
     cuts : array (members,)
-        The intervals in which each member's plan had to be cut.
+        The intervals in which each member's plan or action had to be cut.
     std_error, deviation_charge, fee : array (members,)
-        The standard error of `cost_allocated`, its part that a wrong forecast caused, and the
-        membership fee that comes on top.
+        The standard error of `cost_allocated`, its part that departures from the plan caused, and
+        the membership fee that comes on top.
     devices : mapping
         Every device's columns of `schedule.csv` by name, each (members, intervals).
     generation_kw : array (generators, intervals)
         The output of the operator's generators.
+    declared_cost, declared_cost_alone : array (members,)
+        `cost_allocated` and `cost_alone` as the rule saw them: as planned, on the forecasts and on
+        whatever members declared.
     asset_names : tuple of str
         The shared assets. The members' arrays of power leave them out, and those of money do not.
     assets : mapping
@@ -176,6 +180,8 @@ class DayResult(_ReadOnly):
     devices: Mapping[str, Floats] = field(default_factory=dict)
     generation_kw: Floats = field(default_factory=lambda: np.zeros((0, 0)))
     third_party: float = 0.0
+    declared_cost: Floats = field(default_factory=lambda: np.zeros(0))
+    declared_cost_alone: Floats = field(default_factory=lambda: np.zeros(0))
     asset_names: tuple[str, ...] = ()
     assets: Mapping[str, Floats] = field(default_factory=dict)
     owned_kwh: Floats = field(default_factory=lambda: np.zeros((0, 0)))
@@ -187,6 +193,7 @@ class DayResult(_ReadOnly):
         for key in ("devices", "assets"):
             columns = getattr(self, key).items()
             self.__dict__[key] = {name: read_only(np.ascontiguousarray(kw)) for name, kw in columns}
+        self.__dict__["prices"] = PriceTable(self.prices)
         super().__post_init__()
 
 
@@ -220,4 +227,4 @@ def member_outcomes(day: DayResult, seed: int) -> Iterator[Outcome]:
 
 def operator_outcome(day: DayResult) -> OperatorOutcome:
     net_kw = day.net_kw.sum(axis=0) + (day.assets["net_kw"].sum(axis=0) if day.assets else 0.0)
-    return OperatorOutcome(day.day, dict(day.prices), net_kw, day.bill, day.operator_profit)
+    return OperatorOutcome(day.day, PriceTable(day.prices), net_kw, day.bill, day.operator_profit)

@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import cloudpickle
 import numpy as np
 
 from gridpact.agents.policies.guard import Guard
-from gridpact.agents.policies.member import Policy, built_in_rule
+from gridpact.agents.policies.member import Policy, built_in_rule, rule_key
+from gridpact.agents.policies.plans import Plan, plan_of
 from gridpact.agents.policies.views import Calendar, Situation, View
 from gridpact.market.arrays import Floats, Ints
 from gridpact.market.charges.tariff import Tariff
@@ -35,13 +36,38 @@ class BoundPolicy:
         plan = self.guard.call(self.policy.plan, View(price, feed_in, self.situation))
         return self.guard.plan(plan, self.situation.members, self.situation.single)
 
+    def adjust(self, price: Floats, feed_in: Floats, offered: Plan) -> Floats:
+        """The same for what it makes of a coordinated plan."""
+        plan = self.guard.call(self.policy.adjust, View(price, feed_in, self.situation), offered)
+        return self.guard.plan(plan, self.situation.members, single=True)
 
-def plans_at_internal_price(
-    policies: Mapping[int, BoundPolicy], members: Members, price: Floats
-) -> Decisions:
+    def on(self, members: Members, row: int) -> "BoundPolicy":
+        """The same, if that row of `members` is its member with the worth of the later hours."""
+        if self.situation.lookahead is None:
+            return self
+        valued = replace(self.situation, members=members.take([row]), valued=True)
+        return replace(self, situation=valued)
+
+
+def bids_of(policies: Mapping[int, BoundPolicy], members: Members) -> Callable[[Floats], Decisions]:
     """What `members` would do at an internal price, from their policies by id."""
-    plans = [policies[k].propose(price, price) for k in members.ids.tolist()]
-    return members.cut(np.stack(plans, axis=1), True)[0]
+    bound = [policies[k].on(members, row) for row, k in enumerate(members.ids.tolist())]
+
+    def plans(price: Floats) -> Decisions:
+        return members.cut(np.stack([each.propose(price, price) for each in bound], 1), True)[0]
+
+    return plans
+
+
+def adjusted(
+    policies: Mapping[int, BoundPolicy], members: Members, tariff: Tariff, offered: Decisions
+) -> Floats:
+    """What `members` want (devices, n, T) in place of the plans that they are `offered`."""
+    wishes = [
+        policies[k].adjust(tariff.price, tariff.feed_in, plan_of(offered.power_kw, row))
+        for row, k in enumerate(members.ids.tolist())
+    ]
+    return np.stack(wishes, axis=1)
 
 
 class PolicyExecutor:
@@ -92,7 +118,7 @@ class Planner:
         alike: dict[object, list[int]] = {}
         for row, policy in enumerate(policies):
             rule = built_in_rule(policy)
-            key = (type(rule), *vars(rule).values()) if rule else bool(policy.uses_price)
+            key = rule_key(rule) if rule else bool(policy.uses_price)
             alike.setdefault(key, []).append(row)
         self._steady, self._moving = alike.pop(False, []), alike.pop(True, [])
         self._bound = {row: bound(row) for row in (*self._steady, *self._moving)}

@@ -9,6 +9,7 @@ from gridpact.agents.policies.coordinator import (
     OrderedCoordinator,
 )
 from gridpact.agents.policies.guard import Guard
+from gridpact.agents.policies.surroundings import Surroundings
 from gridpact.agents.policies.views import Calendar, Situation, View
 from gridpact.market.charges.breaches import worst_breach
 from gridpact.market.charges.tariff import Tariff
@@ -22,7 +23,12 @@ from gridpact.scenarios.scenario import Day, Scenario
 
 
 def scheduler_for(
-    policy: CoordinatorPolicy, scenario: Scenario, day: Day, calendar: Calendar, guard: Guard
+    policy: CoordinatorPolicy,
+    scenario: Scenario,
+    day: Day,
+    calendar: Calendar,
+    surroundings: Surroundings,
+    guard: Guard,
 ) -> Scheduler:
     """What schedules one meter under `policy`. A built-in `plan` has a compiled equivalent."""
     if type(policy).plan is OptimalCoordinator.plan:
@@ -30,7 +36,7 @@ def scheduler_for(
     if type(policy).plan is OrderedCoordinator.plan:
         return Ordered(scenario.sharing)
     names, may_export = scenario.assets.meter_names, scenario.sharing.separable
-    return _Planned(policy, calendar, names, may_export, guard, day.lookahead)
+    return _Planned(policy, calendar, names, may_export, guard, day.lookahead, surroundings)
 
 
 @dataclass(frozen=True)
@@ -43,11 +49,14 @@ class _Planned(Scheduler):
     may_export: bool
     guard: Guard
     lookahead: Lookahead | None  # of all members of the scenario
+    surroundings: Surroundings
 
     def schedule(self, members: Members, tariff: Tariff) -> Schedule:
         names = [self.names[k] for k in members.ids.tolist()]
         ahead = self.lookahead and self.lookahead.take(members.ids)
-        situation = Situation(self.calendar, members, names, False, lookahead=ahead)
+        situation = Situation(
+            self.calendar, members, names, False, (), ahead, True, self.surroundings
+        )
         view = View(tariff.price, tariff.feed_in, situation)
         wanted = self.guard.plan(self.guard.call(self.policy.plan, view), members, False)
         decisions, cuts = members.cut(wanted, self.may_export)

@@ -1,9 +1,10 @@
-"""The parts of a view: a member's stores, and the hours after midnight."""
+"""The parts of a view: a member's stores, the hours after midnight, and its neighbours."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
+from gridpact.agents.policies.outcomes import Outcome
 from gridpact.market.arrays import Floats
 from gridpact.market.devices.store import Store
 
@@ -19,7 +20,7 @@ class Battery:
     capacity_kwh, floor_kwh
         The most and the least that it may hold.
     stored_kwh
-        What it holds as the day begins.
+        What it holds as the day begins, or in a `Moment` as the interval begins.
     end_kwh
         The least that it must hold as the day ends.
     charge_efficiency, discharge_efficiency
@@ -98,3 +99,21 @@ class Ahead:
     feed_in: Floats
     base_load_kw: Floats
     pv_kw: Floats
+
+
+@dataclass(frozen=True)
+class Neighbour:
+    """Another member, as it was on the last day that was settled.
+
+    Attributes
+    ----------
+    name, coalition, policy : str
+        Its name, its coalition, and the name of its policy.
+    outcome : Outcome or None
+        How that day went for it. On the first day, None.
+    """
+
+    name: str
+    coalition: str
+    policy: str
+    outcome: Outcome | None

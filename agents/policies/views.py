@@ -1,7 +1,7 @@
 """What a policy is shown."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -11,13 +11,15 @@ from numpy.typing import ArrayLike
 
 from gridpact.agents.policies.outcomes import Outcome
 from gridpact.agents.policies.plans import Plan, plan_of
-from gridpact.agents.policies.shown import Ahead, Battery, StoreView, show_store
-from gridpact.market.arrays import Floats, frozen, read_only
+from gridpact.agents.policies.shown import Ahead, Battery, Neighbour, StoreView, show_store
+from gridpact.agents.policies.surroundings import Surroundings
+from gridpact.market.arrays import Floats, Ints, frozen, read_only
 from gridpact.market.charges.base import Charge
 from gridpact.market.charges.connections import Connections
 from gridpact.market.charges.tariff import Tariff
 from gridpact.market.clearing.choice import Setting
 from gridpact.market.clearing.lookahead import Lookahead
+from gridpact.market.clearing.replies import decisions_in, reply_to
 from gridpact.market.devices.base import BATTERY, CAR, HEAT_PUMP, DeviceKind
 from gridpact.market.devices.store import Store
 from gridpact.market.members import Members
@@ -45,6 +47,17 @@ class Situation:
     single: bool  # whether arrays drop the axis of members
     history: tuple[Outcome, ...] = ()
     lookahead: Lookahead | None = None  # of the same members
+    valued: bool = False  # whether the members' stores already know what later hours are worth
+    surroundings: Surroundings = field(default_factory=Surroundings)
+
+    def take(self, chosen: Ints) -> "Situation":
+        """The same for the members at `chosen`."""
+        return replace(
+            self,
+            members=self.members.take(chosen),
+            names=[self.names[k] for k in chosen.tolist()],
+            lookahead=self.lookahead and self.lookahead.take(chosen),
+        )
 
     @property
     def rows(self) -> Any:
@@ -214,6 +227,27 @@ class View:
         return self._situation.history
 
     @cached_property
+    def neighbours(self) -> tuple[Neighbour, ...]:
+        """The member's neighbours, with their last policies and outcomes."""
+        return self._situation.surroundings.neighbours()
+
+    @cached_property
+    def data(self) -> Mapping[str, Any]:
+        """The member's own `data` from the scenario. A coordinator sees a tuple under each name."""
+        around = self._situation.surroundings
+        each = around.data(self._situation.members.owner_ids)
+        names = dict.fromkeys(name for own in each for name in own)
+        together = {name: tuple(own.get(name) for own in each) for name in names}
+        return around.shown("data", each[0] if self._situation.single else together)
+
+    @cached_property
+    def series(self) -> Mapping[str, Floats]:
+        """The day's values (intervals,) of each of the member's own `series` from the scenario."""
+        around, curve = self._situation.surroundings, self._situation.curve
+        found = around.series(self._situation.members.owner_ids).items()
+        return around.shown("series", {name: curve(values) for name, values in found})
+
+    @cached_property
     def rng(self) -> np.random.Generator:
         """A random generator that gives the same numbers for every price of one day."""
         return generator(self._situation.calendar.seed, "plan", self.name, self.day)
@@ -248,12 +282,16 @@ class View:
 
     def _cheapest(self, tariff: Tariff, one_price: bool) -> Plan:
         members, ahead = self._situation.members, self._situation.lookahead
-        if ahead is not None and self._situation.single:  # a coordinator's stores know their worth
+        if ahead is not None and not self._situation.valued:
             members, tariff = ahead.window, ahead.tariff(tariff)
         if one_price:
             members = replace(members, connections=Connections.unlimited(len(members)))
             tariff = Tariff(tariff.price, tariff.price)
-        decisions = Setting().optimum(members, tariff).schedule(members, tariff).decisions
+        plain = members.compiled and not (tariff.further or members.connections.limited)
+        if plain and np.array_equal(tariff.cap, tariff.floor):
+            decisions = decisions_in(reply_to(members, tariff.cap), members)
+        else:
+            decisions = Setting().optimum(members, tariff).schedule(members, tariff).decisions
         return plan_of(decisions.power_kw, np.s_[self._situation.rows, : len(self.price)])
 
     def _device(self, name: str) -> DeviceKind:

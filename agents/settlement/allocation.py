@@ -1,6 +1,7 @@
 """Splitting one coalition's planned cost by the rule, and testing whether the split is stable."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,9 @@ from gridpact.market.allocation.stability import Stability, stability
 from gridpact.market.arrays import Floats, Ints
 from gridpact.market.clearing.fixed_plans import FixedPlans
 from gridpact.market.clearing.scheduler import Scheduler
+from gridpact.market.devices.base import Decisions
 from gridpact.market.execution.parallel import Progress, Workers, silent
+from gridpact.market.members import Members
 from gridpact.market.schedule import Schedule
 from gridpact.scenarios.limits import MOST_EXACT
 from gridpact.scenarios.randomness import generator
@@ -24,6 +27,14 @@ from gridpact.scenarios.schema.members import ALONE
 
 _LISTED_UP_TO = 12
 _FAST_BUDGET, _SLOW_BUDGET = 5_000_000, 5_000
+
+
+class Truth(NamedTuple):
+    """A coalition's real `members`. Those at `rows` declared otherwise, and would plan `alone`."""
+
+    members: Members
+    rows: Ints
+    alone: Decisions
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,7 @@ class CoalitionPlan:
     schedule: Schedule  # of `fixed.effective`
     cuts: Ints
     baseline: Schedule  # at the initial tariff
+    truth: Truth | None = None
 
     @property
     def players(self) -> Ints:
@@ -60,6 +72,7 @@ class Allocation:
     stability: Stability | None = None
     listed_costs: Floats | None = None
     note: str = ""
+    game: CostGame | None = None
 
 
 @dataclass(frozen=True)
@@ -72,8 +85,8 @@ class Allocator:
     progress: Progress = silent
     tally: Tally = field(default_factory=Tally)
 
-    def allocate_costs(self, plan: CoalitionPlan, day: Day) -> Allocation:
-        """Split the cost of `plan`. Members who stand alone each bear their own."""
+    def allocate_costs(self, plan: CoalitionPlan, day: Day, judge: bool = True) -> Allocation:
+        """Split the cost of `plan`, and `judge` the split. Those alone each bear their own."""
         scenario, settings, together = (
             self.scenario,
             self.scenario.settings.allocation,
@@ -95,13 +108,13 @@ class Allocator:
         cheap, listed = plan.scheduler.compiled or len(names) <= 5, settings.list_coalitions
         if listed is None:
             listed = len(names) <= _LISTED_UP_TO and (costs.knows_every_cost or cheap)
-        listed_costs, verdict = costs.every_cost if listed else None, None
-        if settings.stability:
+        listed_costs, verdict = costs.every_cost if listed and judge else None, None
+        if settings.stability and judge:
             if scenario.timeline.days == 1 and len(names) <= min(exact_up_to, 18) and cheap:
                 _ = costs.every_cost  # one day can afford the exact answer
             verdict = stability(costs, shares, rng)
         alone, note = plan.fixed.restored(costs.alone), note and f"Coalition {plan.name!r}: {note}"
-        return Allocation(plan, alone, shares, std_error, verdict, listed_costs, note)
+        return Allocation(plan, alone, shares, std_error, verdict, listed_costs, note, costs)
 
     def _apply_rule(self, game: Game, guard: Guard) -> tuple[Floats, Floats, str]:
         # Whatever a built-in rule raises comes from the machine or from gridpact, and is not its.

@@ -38,10 +38,10 @@ def breach_kwh(schedule: Schedule) -> float:
 
 
 def breach_notes(schedule: Schedule) -> list[str]:
-    """A day that differs from its forecast may pass a limit that its plan kept."""
+    """A day that differs from its plan may pass a limit that the plan kept."""
     if (breach := worst_breach(schedule.metering)) is None:
         return []
     return [
-        f"Since the day differed from its forecast, members passed their {breach.key}. The column "
+        f"Since the day differed from its plan, members passed their {breach.key}. The column "
         "breach_kwh of days.csv says by how much, and no cost is counted for it."
     ]

@@ -6,18 +6,19 @@ from functools import cached_property
 
 import numpy as np
 
+from gridpact.agents.acting.executor import Executor
 from gridpact.agents.policies.outcomes import DayResult
 from gridpact.agents.rounds import PriceDecision, Round
 from gridpact.agents.settlement.allocation import Allocation, Allocator, CoalitionPlan
+from gridpact.agents.settlement.alone import planned_alone, with_later_hours
 from gridpact.agents.settlement.breaches import breach_notes
 from gridpact.agents.settlement.shortfalls import asset_shortfall_notes
 from gridpact.agents.settlement.unserved import explain_unserved
 from gridpact.market.allocation.game import Tally
-from gridpact.market.arrays import Floats, sum_by, tidy
-from gridpact.market.clearing.bidding import MOST_PRICES
-from gridpact.market.clearing.realised import deviation_charges, realise, rebates
+from gridpact.market.arrays import Floats, Ints, sum_by, tidy
 from gridpact.market.devices.base import BATTERY
 from gridpact.market.errors import InfeasibleError
+from gridpact.market.operation.realised import deviation_charges, rebates
 from gridpact.market.pricing.dispatch import Dispatch, Dispatcher
 from gridpact.market.pricing.leader import Terms
 from gridpact.market.schedule import Schedule, join_schedules, schedule_of
@@ -105,33 +106,36 @@ def settle(
     day: Day,
     decision: PriceDecision,
     plans: Sequence[CoalitionPlan],
+    executor: Executor,
     policies: Sequence[str],
     allocator: Allocator,
+    remarks: Sequence[str] = (),
 ) -> Settlement:
-    """Carry out the coalitions' `plans` on the day as it really is, and split its cost.
+    """Have the `executor` carry out the coalitions' `plans`, and split the day's cost.
 
     The rule splits each planned cost. Whatever the real day adds is then charged to the members
     whose deviations caused it, and what lower prices take off the bill goes to those who drew
     power. `policies` names each member's policy for the result.
     """
-    scenario, prices = allocator.scenario, decision.rounds[-1].leading.prices
+    scenario, prices = allocator.scenario, np.asarray(decision.rounds[-1].leading.prices)
 
-    def case(prices: Floats, parts: list[Schedule]) -> Case:
-        planned = join_schedules(day.members, [plan.rows for plan in plans], parts)
-        happened = planned
-        if day.actual is not day.members:
-            happened = realise(planned, day.actual, scenario.lines, day.lookahead is not None)
+    def case(prices: Floats, planned: Schedule, happened: Schedule) -> Case:
         return Case(prices, planned, happened, day.terms, decision.dispatcher)
 
-    equilibrium = case(prices, [plan.together for plan in plans])
+    equilibrium = case(prices, executor.planned, executor.happened)
     _require_served(scenario, day, decision, equilibrium)
     allocations = [allocator.allocate_costs(plan, day) for plan in plans]
+    before = join_schedules(day.members, [p.rows for p in plans], [p.baseline for p in plans])
+    apart = planned_alone(day, allocations)
+    really = executor.what_if(apart)
+    if really is not apart or executor.happened is not executor.planned:  # or the plan has them
+        really = with_later_hours(day, plans, really, executor.happened)
     others = {
-        "baseline": case(day.terms.pricing.initial, [plan.baseline for plan in plans]),
-        "alone": case(prices, [each.alone for each in allocations]),
+        "baseline": case(day.terms.pricing.initial, before, executor.what_if(before)),
+        "alone": case(prices, apart, really),
     }
     cleared = all(each.planned.converged for each in (equilibrium, *others.values()))
-    notes = [*decision.notes, *(each.note for each in allocations if each.note)]
+    notes = [*decision.notes, *remarks, *(each.note for each in allocations if each.note)]
     if not scenario.sharing.separable:
         notes += _unplanned_export(equilibrium.schedule)
     notes += breach_notes(equilibrium.schedule) + asset_shortfall_notes(scenario, day.actual)
@@ -144,7 +148,7 @@ def settle(
         others["baseline"],
         others["alone"],
         allocations,
-        _result(scenario, day, equilibrium, alone, allocations, policies, rebate),
+        _result(scenario, day, equilibrium, alone, allocations, policies, rebate, executor.cuts),
         decision.rounds,
         decision.converged and cleared,
         allocator.tally,
@@ -161,15 +165,22 @@ def _result(
     allocations: Sequence[Allocation],
     policies: Sequence[str],
     rebate: Floats,
+    actions_cut: Ints,
 ) -> DayResult:
     planned, happened, assets = case.planned, case.happened, scenario.assets
     count, by_owner = assets.members, day.members.ownership.sums
-    (allocated, std_error, charge), cuts = np.zeros((3, count)), np.zeros(count, np.int64)
+    (allocated, declared_alone, std_error, charge), cuts = (
+        np.zeros((4, count)),
+        by_owner(actions_cut),
+    )
+    cuts = np.array(cuts, np.int64)
     coalition = np.empty(count, object)
     for each in allocations:
         rows = each.plan.players
         allocated[rows], std_error[rows] = each.shares, each.std_error
-        cuts[rows], coalition[rows] = each.plan.cuts[: len(rows)], each.plan.name
+        declared_alone[rows], coalition[rows] = each.alone.separate_costs, each.plan.name
+        cuts[rows] += each.plan.cuts[: len(rows)]
+    declared = allocated.copy()
     if happened is not planned:
         charge = by_owner(deviation_charges(planned, happened, scenario.lines))
         allocated += charge + by_owner(happened.own_cost) - by_owner(planned.own_cost)
@@ -214,6 +225,8 @@ def _result(
         devices=devices,
         generation_kw=tidy(case.dispatch.generation_kw),
         third_party=case.third_party,
+        declared_cost=declared,
+        declared_cost_alone=declared_alone,
         asset_names=assets.names,
         assets={name: values[count:] for name, values in sites.items() if assets.names},
         owned_kwh=assets.by_owner(columns["stored_kwh"][:, -1]),
@@ -276,8 +289,8 @@ def _doubts(
     if tally.unconverged:
         which = "None of them is" if cleared else "At least one of them is"
         notes.append(
-            f"With policies that ask for the internal price, some coalitions did not clear within "
-            f"{MOST_PRICES} prices, and their imbalance was settled at the tariff. {which} a "
-            "schedule that is reported."
+            "With policies that ask for the internal price, some coalitions did not clear, and "
+            f"their imbalance was settled at the tariff. {which} a schedule that is reported. A "
+            "reply that jumps, or that rises with the price, may have no price that clears it."
         )
     return notes

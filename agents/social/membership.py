@@ -1,54 +1,103 @@
-"""Members join, leave and switch coalitions on what they were paid."""
+"""Asking the membership policy who moves, and answering its questions about the settled day."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
+from gridpact.agents.negotiation import Negotiation
+from gridpact.agents.policies.catalogue import MEMBERSHIP, label_of, membership_parameters
+from gridpact.agents.policies.guard import Guard
+from gridpact.agents.policies.membership import MembershipView
 from gridpact.agents.policies.outcomes import DayResult
+from gridpact.agents.settlement.allocation import Allocator, CoalitionPlan
+from gridpact.agents.settlement.day import Settlement
+from gridpact.market.allocation.game import CostGame, Tally
+from gridpact.market.allocation.stability import stability
 from gridpact.market.arrays import Floats
+from gridpact.market.coalitions import Coalitions
+from gridpact.scenarios.problems import suggest
 from gridpact.scenarios.randomness import generator
+from gridpact.scenarios.scenario import Scenario
 from gridpact.scenarios.schema import behaviour
-
-_REPORTED_WEIGHT = 0.25
-"""What others are paid moves a member's belief this much, against what it is paid itself."""
+from gridpact.scenarios.schema.fields import checked_name
 
 
 class Membership:
-    """What each member expects to save in each coalition.
+    """The scenario's membership policy, behind a guard."""
 
-    Of its own coalition, it remembers its savings. Of another, it hears what the members there
-    save for each kWh that they consume or generate. The last of `coalitions` is "none".
-    """
+    def __init__(self, scenario: Scenario, settings: behaviour.Membership) -> None:
+        self._settings, self._seed = settings, scenario.settings.seed
+        self.policy = MEMBERSHIP.build(settings.policy, membership_parameters(scenario), scenario)
+
+    def learn(self, day: DayResult) -> None:
+        self._guard(day).call(self.policy.learn, day)
+
+    def moves(
+        self, settled: Settlement, allocator: Allocator, everyone: Callable[[], Negotiation]
+    ) -> dict[int, str]:
+        """The new coalition of each member who moves. `everyone` schedules all members as one."""
+        day, guard = settled.result, self._guard(settled.result)
+        games = _Games(settled, replace(allocator, tally=Tally()), everyone)
+        rng = generator(self._seed, "membership", day.day)
+        chosen = guard.call(self.policy.choose, MembershipView(day, self._settings.fee, rng, games))
+        if not isinstance(chosen, Mapping):
+            raise guard.error(type(chosen).__name__, "Return each mover's coalition by its name")
+        position, moves = {name: k for k, name in enumerate(day.names)}, {}
+        for name, coalition in chosen.items():
+            if name not in position:
+                hint = suggest(str(name), day.names)
+                raise guard.error(f"a move for {name!r}, who is no member", hint.rstrip("."))
+            try:
+                moves[position[name]] = checked_name(coalition)
+            except ValueError as error:
+                raise guard.error(f"the coalition {coalition!r}", f"A name {error}") from None
+        return {k: name for k, name in moves.items() if name != day.coalition[k]}
+
+    def _guard(self, day: DayResult) -> Guard:
+        return Guard(f"Membership policy {label_of(self._settings.policy)!r} on {day.date}")
+
+
+class _Games:
+    """Each coalition's own game, and one of all members that is set up when first needed."""
 
     def __init__(
-        self, settings: behaviour.Membership, coalitions: Sequence[str], seed: int
+        self, settled: Settlement, allocator: Allocator, everyone: Callable[[], Negotiation]
     ) -> None:
-        self._settings, self._options, self._seed = settings, list(coalitions), seed
-        self._expected: Floats | None = None
+        self._settled, self._allocator, self._everyone = settled, allocator, everyone
+        self.tolerance = 10 * settled.noise
 
-    def after(self, day: DayResult) -> list[str]:
-        """Each member's coalition for the next day."""
-        for name in dict.fromkeys(day.coalition):
-            if name not in self._options:  # a member has founded it
-                self._options.insert(-1, name)
-                if self._expected is not None:
-                    self._expected = np.insert(self._expected, -1, np.nan, axis=1)
-        settings, number = self._settings, {name: i for i, name in enumerate(self._options)}
-        current = np.array([number[name] for name in day.coalition])
-        inside = current[:, None] == np.arange(len(self._options))
-        size = (day.base_load_kw + day.pv_kw).sum(axis=1)
-        rate = day.saving @ inside / np.maximum(size @ inside, 1e-300)
-        seen = np.where(inside, day.saving[:, None], size[:, None] * rate)
-        expected = seen if self._expected is None else self._expected
-        expected = np.where(np.isnan(expected), seen, expected)
-        weight = np.where(inside, 1.0, _REPORTED_WEIGHT) / settings.memory_days
-        self._expected = expected + weight * (seen - expected)
+    def savings(self, groups: Sequence[Sequence[int]]) -> Floats:
+        everyone = np.arange(len(self._game))
+        coalitions = Coalitions.from_lists([everyone[list(group)] for group in groups])
+        return coalitions.sums(self._game.cost_alone) - self._game.costs(coalitions).values
 
-        worth = self._expected - settings.fee
-        worth[:, -1] = 0.0
-        worth += 1e-6 * day.step_h * day.price.mean() * size[:, None] * inside  # a tie is no reason
-        rng = generator(self._seed, "membership", day.day)
-        reconsiders, explores, pick = rng.random((len(current), 3)).T
-        at_random = (pick * len(self._options)).astype(np.int64)
-        wanted = np.where(explores < settings.exploration, at_random, worth.argmax(axis=1))
-        return [self._options[i] for i in np.where(reconsiders < settings.inertia, current, wanted)]
+    def split(self, group: Sequence[int]) -> Floats:
+        whole, tariff = self._plan, self._game.tariff
+        rows = whole.fixed.members.ownership.rows(np.array(group, np.int64))
+        fixed = whole.fixed.take(rows)
+        schedule = whole.scheduler.schedule(fixed.effective, tariff)
+        plan = CoalitionPlan("what if", rows, whole.scheduler, fixed, schedule, 0 * rows, schedule)
+        found = self._allocator.allocate_costs(plan, self._settled.day, judge=False)
+        return found.alone.separate_costs - found.shares
+
+    def blocking(self, coalition: str) -> tuple[Sequence[int], float]:
+        found = next((a for a in self._settled.allocations if a.plan.name == coalition), None)
+        if found is None or found.game is None:
+            return [], 0.0
+        seed, day = self._allocator.scenario.settings.seed, self._settled.day.index
+        if (verdict := found.stability) is None:
+            game = replace(found.game, tally=Tally())
+            verdict = stability(game, found.shares, generator(seed, "blocking", coalition, day))
+        return found.plan.players[verdict.group].tolist(), verdict.gain
+
+    @cached_property
+    def _plan(self) -> CoalitionPlan:
+        everyone = self._everyone()
+        agreed = everyone.plan_day(self._settled.equilibrium.planned.tariff)
+        return CoalitionPlan("all", everyone.rows, everyone.scheduler, *agreed, agreed.schedule)
+
+    @cached_property
+    def _game(self) -> CostGame:
+        return CostGame(self._plan.scheduler, self._plan.schedule, self._allocator.workers)

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from gridpact.market.charges.tariff import Tariff
+from gridpact.market.clearing.adjusting import Adjusters, Adjusting
 from gridpact.market.clearing.asked import AskedClearing
 from gridpact.market.clearing.bidding import Bidders, Bidding
 from gridpact.market.clearing.keyed import Keyed
@@ -34,12 +35,16 @@ class Setting:
         return Conic(self.sharing, tariff.unit_price, members.compiled and tariff.compiled)
 
     def scheduler(
-        self, core: Scheduler, tariff: Tariff, bidders: Bidders | None = None
+        self,
+        core: Scheduler,
+        tariff: Tariff,
+        bidders: Bidders | None = None,
+        adjusters: Adjusters | None = None,
     ) -> Scheduler:
-        """`core` for each meter, around any `bidders`, and within the network if there is one."""
+        """`core` for each meter, around any `bidders` and `adjusters`, and within any network."""
         scheduler = core if bidders is None else Bidding(core, bidders)
         scheduler = Keyed(scheduler) if self.keyed else scheduler
-        if self.lines is None:
-            return scheduler
-        on_limited_lines = Conic(self.sharing, tariff.unit_price) if core.optimal else None
-        return Networked(self.lines, scheduler, on_limited_lines)
+        if self.lines is not None:
+            on_limited_lines = Conic(self.sharing, tariff.unit_price) if core.optimal else None
+            scheduler = Networked(self.lines, scheduler, on_limited_lines)
+        return scheduler if adjusters is None else Adjusting(scheduler, adjusters)

@@ -30,6 +30,12 @@ class FixedPlans:
         parts = [(np.arange(before), self.plans), (np.arange(before, len(every)), plans)]
         return FixedPlans(self.members, every, Decisions.gather(len(every), parts))
 
+    def take(self, chosen: Ints) -> "FixedPlans":
+        """The members at `chosen`, which must be in rising order."""
+        kept = np.flatnonzero(np.isin(self.rows, chosen))
+        rows = chosen.searchsorted(self.rows[kept])
+        return FixedPlans(self.members.take(chosen), rows, self.plans.take(kept))
+
     def restored(self, schedule: Schedule) -> Schedule:
         """A schedule of the `effective` members, with each fixed load told apart again."""
         if not len(self.rows):

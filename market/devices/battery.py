@@ -35,9 +35,13 @@ class Batteries(Store):
         return columns | self._shortfall_column() if self.may_fall_short else columns
 
     def carry_out(self, plan: Decisions, expected: Self) -> Decisions:
-        """Nothing about a battery is forecast, so it keeps to its plan."""
+        """A battery keeps to its plan, unless that was made for another than the real one."""
+        power_kw = plan[BATTERY]
+        other = (self.stores != expected.stores) | (self.terms != expected.terms).any(axis=1)
+        if other.any() and not self.pooled:
+            power_kw = np.where(other[:, None], self.cut(power_kw)[BATTERY], power_kw)
         return Decisions(
-            {BATTERY: plan[BATTERY]}, {k: v for k, v in plan.details.items() if k == POOLED}
+            {BATTERY: power_kw}, {k: v for k, v in plan.details.items() if k == POOLED}
         )
 
     def with_pooled_value(self, planned: Decisions) -> Self:
@@ -47,10 +51,14 @@ class Batteries(Store):
         value = np.maximum(planned.details[_STORED_VALUE][:, self.intervals - 1], 0.0)
         return replace(self, pooled_value=value)
 
-    def later_cost(self, decisions: Decisions) -> Floats:
+    def later_cost_at(self, level_kwh: Floats) -> Floats:
         if self.pooled_value is None:
-            return super().later_cost(decisions)
-        return -self.pooled_value * self.levels(decisions)[:, -1]
+            return super().later_cost_at(level_kwh)
+        return -self.pooled_value * level_kwh
+
+    @property
+    def _is_valued(self) -> bool:
+        return self.worth is not None or self.pooled_value is not None
 
     def conic(self, model: ConicModel) -> ConicForm:
         if not self.pooled:

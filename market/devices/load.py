@@ -77,7 +77,11 @@ class Load(DeviceKind):
         return self.cut(ratio * self.base_kw)
 
     def cost(self, decisions: Decisions) -> Floats:
-        return self.step_h * _discomfort(self.demand, decisions[LOAD]).sum(axis=1)
+        return self.step_h * self.discomfort(decisions[LOAD]).sum(axis=1)
+
+    def discomfort(self, load_kw: Floats) -> Floats:
+        """The hourly cost (n, T) of consuming `load_kw`."""
+        return _discomfort(self.demand, load_kw)
 
     def columns(self, decisions: Decisions) -> dict[str, Floats]:
         return {"load_kw": decisions[LOAD] + decisions[SHIFT], "base_load_kw": self.base_kw}

@@ -135,7 +135,7 @@ class Store(DeviceKind):
             owed = np.maximum(self.stores["end_kwh"] - stores["start_kwh"], 0)
             gaps[:, -1] = np.maximum(gaps[:, -1] - owed, 0)
         if unserved.any() or (self.term("low_kwh") > best).any():
-            terms = self._every_term()
+            terms = self.every_term()
             terms["low_kwh"] = np.minimum(terms["low_kwh"], best)
             terms["out_kw"] -= unserved / self.step_h
         before = np.maximum(stores["floor_kwh"] - stores["start_kwh"], 0)[:, None]
@@ -146,7 +146,7 @@ class Store(DeviceKind):
         """The same stores, which must hold at least `floor_kwh` (n,) at the end of interval t."""
         if (floor_kwh <= self.term("low_kwh")[:, t]).all():
             return self
-        terms = self._every_term()
+        terms = self.every_term()
         terms["low_kwh"][:, t] = np.maximum(terms["low_kwh"][:, t], floor_kwh)
         return replace(self, terms=terms)
 
@@ -156,10 +156,20 @@ class Store(DeviceKind):
 
     def later_cost(self, decisions: Decisions) -> Floats:
         """What the hours after midnight cost each member (n,) more for the level that is left."""
+        if not self._is_valued:
+            return np.zeros(len(self.stores))
+        return self.later_cost_at(self.levels(decisions)[:, -1])
+
+    def later_cost_at(self, level_kwh: Floats) -> Floats:
+        """The same for a last level (n,)."""
         costs = np.zeros(len(self.stores))
         if self.worth is not None:
-            fill_later_costs(self.worth, self.levels(decisions)[:, -1].copy(), costs)
+            fill_later_costs(self.worth, level_kwh.copy(), costs)
         return costs
+
+    @property
+    def _is_valued(self) -> bool:
+        return self.worth is not None
 
     def levels(self, decisions: Decisions) -> Floats:
         """Each store's level (n, T) at the end of each interval."""
@@ -179,7 +189,9 @@ class Store(DeviceKind):
 
     def carry_out(self, plan: Decisions, expected: Self) -> Decisions:
         """A store keeps to its plan, but makes up for whatever more or less is taken out of it."""
-        if np.array_equal(self.terms, expected.terms):
+        if np.array_equal(self.terms, expected.terms) and np.array_equal(
+            self.stores, expected.stores
+        ):
             return Decisions({self.name: plan[self.name]})
         stored_kw, terms = expected._inflow_kw(plan) + self.terms["out_kw"], self.terms
         return self.cut(stored_kw * np.where(stored_kw > 0, terms["per_gain"], terms["keep"]))
@@ -230,7 +242,8 @@ class Store(DeviceKind):
             return np.ones((1, 1))
         return retention[:, None] ** -np.arange(1.0, self.intervals + 1)
 
-    def _every_term(self) -> Records:
+    def every_term(self) -> Records:
+        """A copy of the terms, with one for each interval."""
         return np.array(np.broadcast_to(self.terms, (len(self.stores), self.intervals)), order="C")
 
     def _shortfall_column(self) -> dict[str, Floats]:

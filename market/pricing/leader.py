@@ -12,6 +12,7 @@ from gridpact.market.charges.tariff import Tariff
 from gridpact.market.clearing.slopes import BILL, CARRIED, THIRD_PARTY
 from gridpact.market.pricing.dispatch import Dispatch, Dispatcher, Supply
 from gridpact.market.pricing.guarantee import Guarantee
+from gridpact.market.pricing.named import price_array
 from gridpact.market.pricing.posted import PostedPrices
 from gridpact.market.pricing.reply import SLACK, Reply
 
@@ -132,7 +133,7 @@ class Leader:
                 answer, sold_kwh, dispatch, constraints
             )
         return Reply(
-            prices,
+            price_array(terms.pricing.names, prices),
             answer.net_kw,
             dispatch.marginal_cost,
             answer.bill,

@@ -23,7 +23,8 @@ class Reply:
     Attributes
     ----------
     prices : array (prices,)
-        The tariff, in money per kWh, in the order of `OperatorView.names`.
+        The tariff, in money per kWh, in the order of `OperatorView.names`. It can also be read
+        by name, as a dictionary can.
     net_kw : array (intervals,)
         The net load of all members' meters.
     marginal_cost : array (intervals,)

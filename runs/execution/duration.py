@@ -90,7 +90,7 @@ def _split_work(scenario: Scenario, scheduler: Scheduler, size: int) -> float:
 def _scheduler(scenario: Scenario, day: Day) -> Scheduler:
     """A coordinator of the user's is not run, and is taken to cost as much as the ordered one."""
     tariff, setting = day.terms.initial_tariff, scenario.setting
-    if scenario.settings.coordinator.policy == "optimal":
+    if scenario.settings.coordinator.policy in ("optimal", "replanning"):
         return setting.scheduler(setting.optimum(day.members, tariff), tariff)
     return setting.scheduler(Ordered(scenario.sharing), tariff)
 

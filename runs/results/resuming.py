@@ -28,6 +28,8 @@ def catch_up(model: "Microgrid", folder: Path, days: int) -> None:
         if stored.day < days - 1:
             model._advance_day(stored)
             continue
+        for prosumer, coalition in zip(model.prosumers, stored.coalition, strict=True):
+            prosumer._coalition = coalition  # moves are chosen only after a day that is played
         model.step_day()
         pairs = (
             (getattr(day, each.name) for day in (stored, model.last_day))
@@ -70,7 +72,13 @@ def _stored_days(folder: Path, scenario: Scenario, days: int) -> Iterator[DayRes
             power = {name: values[:count] for name, values in by_site.items()}
             devices = {name: kw for name, kw in power.items() if name not in METER_COLUMNS}
             money: tuple[str, ...] = ("cost_allocated", "cost_alone", "payment", "saving", "gain")
-            money += ("std_error", "deviation_charge", "fee")
+            money += (
+                "std_error",
+                "deviation_charge",
+                "fee",
+                "declared_cost",
+                "declared_cost_alone",
+            )
             names = scenario.prices.terms(day).pricing.names
             yield DayResult(
                 day=day,

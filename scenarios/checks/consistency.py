@@ -56,8 +56,8 @@ def check_bidding(
 
 def obstacle_to_one_price(settings: Settings) -> str | None:
     """The setting under which members do not simply answer an internal price, if there is one."""
-    if settings.coordinator.policy != "optimal":
-        return "a coordinator.policy other than 'optimal'"
+    if settings.coordinator.policy not in ("optimal", "replanning"):
+        return "a coordinator.policy other than 'optimal' or 'replanning'"
     if settings.sharing.mode == "pooled":
         return "sharing.mode = 'pooled'"
     if settings.sharing.keys == "static":
@@ -117,6 +117,9 @@ def _split_faults(settings: Settings, coalitions: Sequence[str]) -> Iterator[str
 def remarks(settings: Settings, roster: Roster, prices: Prices) -> Iterator[str]:
     keys, terms = roster.keys, prices.terms(0)
     yield from store_remarks(roster, float(terms.usual_price.mean()))
+    if (moving := settings.membership) and moving.policy != "experience":
+        for idle in sorted(moving.model_fields_set & {"inertia", "memory_days", "exploration"}):
+            yield f"membership.{idle} has no effect, since it is for the policy 'experience'."
     dearest = max(band.price for band in settings.tariff.bands)
     series = {"grid_price": prices.grid_price, "export_price": prices.export_price}
     rate = {key: prices.sharing_rate} if (key := sharing_key(settings)) else {}

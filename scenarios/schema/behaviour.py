@@ -1,10 +1,10 @@
 """The keys that say what members know, and how they change from day to day."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from gridpact.scenarios.limits import MOST_SAMPLES
 from gridpact.scenarios.schema.coalition import Graph
-from gridpact.scenarios.schema.fields import Name, Section, key
+from gridpact.scenarios.schema.fields import Name, PolicyName, Section, key
 
 _IN_TIME = (
     "Its correlation falls to 1/e over this time. At 0, every interval has an error of its own, "
@@ -41,6 +41,14 @@ class Membership(Section):
     memory_days: float = key(7.0, "How long a day's saving is remembered.", "days", ge=1)
     exploration: float = key(0.0, "Chance that one who reconsiders picks at random.", ge=0, le=1)
     coalitions: list[Name] = key([], "Coalitions that exist although nobody starts in them.")
+    policy: PolicyName = key(
+        "experience", "Who moves where. The keys above, but for `fee`, are for `experience` alone."
+    )
+    parameters: dict[str, Any] = key({}, "Arguments for the policy.")
+
+
+class Neighbours(Graph):
+    """Whom `view.neighbours` shows. By default, the graph of `[imitation]` or of `[network]`."""
 
 
 class Imitation(Graph):

@@ -3,7 +3,13 @@
 from gridpact.scenarios.devices.own import OwnDeviceKeys
 from gridpact.scenarios.limits import MOST_DAYS
 from gridpact.scenarios.schema.assets import Asset
-from gridpact.scenarios.schema.behaviour import Forecast, Imitation, Membership, Uncertainty
+from gridpact.scenarios.schema.behaviour import (
+    Forecast,
+    Imitation,
+    Membership,
+    Neighbours,
+    Uncertainty,
+)
 from gridpact.scenarios.schema.coalition import Allocation, Coordinator, Network, Sharing
 from gridpact.scenarios.schema.fields import Date, Name, PolicyName, Reading, Section, Zone, key
 from gridpact.scenarios.schema.members import Member, MemberKeys, Profiles
@@ -61,6 +67,7 @@ class Settings(Section):
     forecast: Forecast = Forecast()
     membership: Membership | None = None
     imitation: Imitation | None = None
+    neighbours: Neighbours | None = None
     metrics: dict[Name, PolicyName] = key(
         {}, 'More columns for `days.csv`: each name maps to a "file.py:function" of the day.'
     )

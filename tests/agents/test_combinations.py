@@ -1,10 +1,12 @@
 """Any features together either keep the invariants, or are refused with a reason."""
 
+from dataclasses import replace
+
 import numpy as np
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from gridpact.agents import Plan, Policy
+from gridpact.agents import Action, Optimal, Plan, Policy
 from gridpact.market.errors import InfeasibleError
 from gridpact.runs import run
 from gridpact.scenarios import InputError, load_scenario
@@ -22,6 +24,19 @@ class Trader(Policy):
     def plan(self, view):
         direction = np.select([view.hour < 4, abs(view.hour - 12) < 2], [1.0, -1.0])
         return Plan(view.base_load_kw, view.feasible(direction * view.battery.power_kw))
+
+
+class Meddler(Optimal):
+    """Understates its battery, gives it back half as fast, and stores what others export."""
+
+    def declare(self, view):
+        return {"battery_kwh": 0.7 * view.battery.capacity_kwh, "pv_kw": 0.9 * view.pv_kw}
+
+    def adjust(self, view, plan):
+        return replace(plan, battery_kw=np.maximum(plan.battery_kw, plan.battery_kw / 2))
+
+    def act(self, now):
+        return Action(battery_kw=now.planned.battery_kw + 0.1 * max(-now.last_net_kw, 0))
 
 
 SLOW_UNIT = {"name": "slow", "max_kw": 60, "ramp_kw_per_h": 5, "cost_linear": 0.1}
@@ -54,8 +69,14 @@ CHOICES = {
     "operator.reprice_days": [7, 1],
     "network": [None, None, {"kind": "ring"}, {"kind": "radial", "capacity_kw": 1, "loss": 0.05}],
     "sharing": [{}, {}, {}, {"mode": "pooled"}, {"battery_export": False}],
-    "coordinator.policy": ["optimal", "optimal", "ordered"],
-    "population.policies": [{}, {"price-threshold": 0.3, "self-consumption": 0.3}, {Trader: 0.4}],
+    "coordinator.policy": ["optimal", "optimal", "ordered", "replanning"],
+    "population.policies": [
+        {},
+        {"price-threshold": 0.3, "self-consumption": 0.3},
+        {Trader: 0.4},
+        {Meddler: 0.4},
+    ],
+    "membership": [None, None, {"policy": "merge-and-split", "fee": 0.01}],
     "population.coalitions": [{}, {"none": 0.25}],
     "operator.generators": [None, [SLOW_UNIT]],
     "time.step_minutes": [60, 60, 30],
@@ -94,6 +115,8 @@ REASONS = (
     "cannot heed import_limit_kw",
     "gain more by curtailing its PV",
     "cannot keep to an",
+    "count on",
+    "costs more than its members alone",
 )
 
 
@@ -109,7 +132,8 @@ def test_energy_and_money_balance_every_day(drawn):
         for problem in getattr(error, "problems", [str(error)]):
             assert any(reason in problem for reason in REASONS)
         return
-    assert_energy_balances(result, loss=drawn["defaults.self_discharge"])
+    acts = drawn["forecast.method"] != "perfect" or Meddler in drawn["population.policies"]
+    assert_energy_balances(result, loss=drawn["defaults.self_discharge"], refilled=not acts)
     assert_money_adds_up(result)
     for unit in scenario.prices.terms(0).supply.generators:
         change = result.dispatch[f"generator_{unit.name}_kw"].diff().abs().max()

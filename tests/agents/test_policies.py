@@ -277,6 +277,7 @@ def test_a_subclass_of_optimal_plans_for_its_own_meter():
     selfish, joint = run_street({"defaults.policy": Selfish}), run_street()
     assert_allclose(selfish.members["cost_alone"], joint.members["cost_alone"], atol=1e-7)
     assert selfish.members["saving"].sum() < joint.members["saving"].sum()
+    assert any("forgo the gain of coordination" in note for note in selfish.notes)
 
 
 def test_a_coordinators_policy_plans_for_every_sub_coalition():

@@ -2,9 +2,11 @@ import runpy
 
 import numpy as np
 import pytest
+from gymnasium.utils.env_checker import check_env
 from pettingzoo.test import parallel_api_test, parallel_seed_test
 
-from gridpact.agents.rl import parallel_env
+from gridpact.agents import OperatorPolicy, save_policy
+from gridpact.agents.rl import learned_policy, member_env, operator_env, parallel_env
 from gridpact.runs import PolicyError, run
 from gridpact.scenarios import InputError, load_scenario
 from support.paths import ROOT
@@ -129,3 +131,49 @@ def test_devices_that_are_left_out_run_unplanned():
 def test_the_example_learns_to_beat_passive():
     advantage = runpy.run_path(str(ROOT / "docs/examples/learn_battery.py"))["main"]()
     assert (advantage > 1).all()
+
+
+@pytest.mark.filterwarnings("error::UserWarning")
+def test_the_libraries_checkers_pass(scenario):
+    parallel_api_test(parallel_env(scenario, step="interval"), num_cycles=80)
+    parallel_seed_test(lambda: parallel_env(scenario, ["h0", "h2"], step="interval"))
+    for env in (
+        member_env(scenario, "h0"),
+        member_env(scenario, "h0", step="day"),
+        operator_env(scenario),
+    ):
+        check_env(env, skip_render_check=True)
+
+
+def test_a_days_rewards_add_up_to_the_gain_of_the_same_policy_in_a_run():
+    def choose(seen):
+        return np.array([(seen[7] - seen[6]) / 3, -0.5 * (seen[2] > 0.4)])
+
+    keys = {"time.days": 2, "forecast.method": "yesterday", "operator.policy": "marginal-cost"}
+    env = member_env(load_scenario(write_street(), keys), "h0")
+    seen, rewards, over = env.reset(seed=0)[0], [], False
+    while not over:
+        seen, reward, _, over, _ = env.step(choose(seen))
+        rewards.append(reward)
+    save_policy(learned_policy(choose), "street/agent.policy")
+    result = run(load_scenario(write_street(), keys | {"members.h0.policy": "agent.policy"}))
+    gains = result.table("member_days").query("name == 'h0'")["gain"]
+    assert np.reshape(rewards, (2, 24)).sum(axis=1) == pytest.approx(gains.tolist())
+    assert np.count_nonzero(rewards) > 24
+    assert seen[10] == pytest.approx(result.schedule.query("name == 'h0'")["stored_kwh"].iloc[-1])
+
+
+def test_the_operator_is_paid_its_profit_less_a_penalty_for_as_long_as_a_tariff_stands():
+    keys = {"time.days": 3, "operator.reprice_days": 2}
+    env = operator_env(load_scenario(write_street(), keys), penalty=2)
+    env.reset(seed=0)
+    steps = [env.step(np.ones(3)) for _ in range(2)]
+
+    class Dearest(OperatorPolicy):
+        def offer(self, view):
+            return None if view.round else view.high
+
+    days = run(load_scenario(write_street(), keys | {"operator.policy": Dearest})).days
+    daily = days["operator_profit"] - 2 * (days["bill"] - days["baseline_bill"]).clip(lower=0)
+    assert [step[1] for step in steps] == pytest.approx([daily[:2].sum(), daily[2]])
+    assert [step[3] for step in steps] == [False, True] and steps[0][4]["guarantee_breach"] > 0

@@ -22,7 +22,9 @@ def by_member(result, column):
     return pd.DataFrame(result.schedule[column].to_numpy().reshape(-1, len(names)), columns=names)
 
 
-def assert_energy_balances(result, efficiency=0.96, soc_start=0.2, soc_min=0.1, loss=0.0):
+def assert_energy_balances(
+    result, efficiency=0.96, soc_start=0.2, soc_min=0.1, loss=0.0, refilled=True
+):
     step_h, members = result.summary["step_minutes"] / 60, _sites(result)
     load, pv, charge, discharge, stored, net = (
         by_member(result, name).to_numpy()
@@ -50,7 +52,7 @@ def assert_energy_balances(result, efficiency=0.96, soc_start=0.2, soc_min=0.1, 
     assert_allclose(stored - (1 - loss) ** (step_h / 24) * before, change, atol=1e-6)
     assert (stored >= soc_min * capacity - 1e-6).all() and (stored <= capacity + 1e-6).all()
     day_ends = np.cumsum(result.days["hours"] / step_h).round().astype(int) - 1
-    if not result.summary.get("lookahead_hours"):
+    if refilled and not result.summary.get("lookahead_hours"):
         assert (stored[day_ends] >= soc_start * capacity - 1e-6).all()
 
     dispatch = result.dispatch

@@ -15,31 +15,28 @@ from gridpact.market.network.routing import routed_schedule
 from gridpact.market.schedule import Schedule, join_schedules, schedule_of
 
 
-def realise(
-    planned: Schedule, actual: Members, lines: Lines | None, ahead: bool = False
-) -> Schedule:
-    """The schedule that follows when each device carries out its plan on the `actual` day."""
-    decisions = Decisions.union(
+def carried_out(planned: Schedule, actual: Members) -> Decisions:
+    """What each device does on the `actual` day, if it keeps to its plan as nearly as it can."""
+    return Decisions.union(
         device.carry_out(planned.decisions, planned.members.devices[name])
         for name, device in actual.devices.items()
     )
+
+
+def realised(
+    planned: Schedule, actual: Members, decisions: Decisions, lines: Lines | None
+) -> Schedule:
+    """The schedule of the `actual` members, if they do `decisions` in place of what was planned."""
     if lines is None or not planned.line_kw:
         happened = schedule_of(actual, planned.tariff, decisions, planned.meter)
     else:
-        pools = Coalitions.from_labels(_pools(planned, lines))
-        parts = [_reroute(planned, actual, decisions, rows, lines) for rows in pools]
-        happened = join_schedules(actual, pools, parts)
+        groups = Coalitions.from_labels(pools(planned, lines))
+        parts = [_reroute(planned, actual, decisions, rows, lines) for rows in groups]
+        happened = join_schedules(actual, groups, parts)
     prices = planned.internal_price
     if prices is not None:
         prices = prices[planned.meter[np.unique(happened.meter, return_index=True)[1]]]
-    # With look-ahead, a sub-coalition's cost also holds what its plan leaves for later hours.
-    later = planned.own_cost - planned.members.own_costs(planned.decisions) if ahead else 0.0
-    return replace(
-        happened,
-        own_cost=happened.own_cost + later,
-        internal_price=prices,
-        pooled_line_kw=planned.pooled_line_kw,
-    )
+    return replace(happened, internal_price=prices, pooled_line_kw=planned.pooled_line_kw)
 
 
 def deviation_charges(planned: Schedule, happened: Schedule, lines: Lines | None) -> Floats:
@@ -51,7 +48,7 @@ def deviation_charges(planned: Schedule, happened: Schedule, lines: Lines | None
     less at the peak that was planned.
     """
     tariff, step_h = planned.tariff, planned.members.step_h
-    pool = planned.meter if lines is None else _pools(planned, lines)
+    pool = pools(planned, lines)
     deviation = _gross_kw(happened) - _gross_kw(planned)
     hourly = [charge for charge in tariff.charges if charge.by_interval]
     difference = sum_by(pool, _hourly_bills(happened, hourly) - _hourly_bills(planned, hourly))
@@ -79,7 +76,7 @@ def rebates(happened: Schedule, billed: Schedule, lines: Lines | None) -> Floats
     """
     if billed.tariff is happened.tariff:
         return np.zeros(len(happened.members))
-    pool = happened.meter if lines is None else _pools(happened, lines)
+    pool = pools(happened, lines)
     planned, real = (_hourly_bills(each, each.tariff.charges) for each in (happened, billed))
     fall = sum_by(pool, planned - real)
     drawn = np.maximum(happened.net_kw, 0.0)
@@ -97,8 +94,10 @@ def _hourly_bills(schedule: Schedule, charges: Sequence[Charge]) -> Floats:
     return (rates / np.bincount(schedule.meter)[:, None])[schedule.meter]
 
 
-def _pools(planned: Schedule, lines: Lines) -> Ints:
+def pools(planned: Schedule, lines: Lines | None) -> Ints:
     """Number the groups who can share: those behind one meter, or joined by limited lines."""
+    if lines is None or not planned.line_kw:
+        return planned.meter
     from scipy.sparse import coo_array, csgraph
 
     used, size = list(planned.line_kw), len(planned.total_kw)
