@@ -1,6 +1,7 @@
 """Running scenarios, and reading what they leave behind."""
 
 from gridpact.market.errors import InfeasibleError, PolicyError, SolverError
+from gridpact.runs.results.member_statement import Statement
 from gridpact.runs.results.result import Result, load_result
 from gridpact.runs.runner import run
 from gridpact.runs.sweeps.results import Sweep, load_sweep
@@ -11,6 +12,7 @@ __all__ = [
     "PolicyError",
     "Result",
     "SolverError",
+    "Statement",
     "Sweep",
     "load_result",
     "load_sweep",

@@ -13,7 +13,7 @@ from rich.table import Table
 
 from gridpact.market.execution.jit import on_first_compile
 from gridpact.market.execution.parallel import Progress
-from gridpact.runs import verdicts
+from gridpact.runs import charge_text, verdicts
 from gridpact.runs.results.result import Result
 
 _MOST_ROWS = 20
@@ -89,14 +89,18 @@ def showing_progress() -> Iterator[Progress]:
 def print_summary(result: Result) -> None:
     out, summary = console(), result.summary
     out.print(_headline(result), style="bold" if result.converged else "bold red")
-    for line in filter(None, [summary["description"], verdicts.setup(summary, result.members)]):
+    setup = (verdicts.setup(summary, result.members), charge_text.assets(summary))
+    for line in filter(None, [summary["description"], *setup]):
         out.print(line)
     if shortfall := verdicts.shortfall(summary.get("shortfall_kwh", {})):
         out.print(shortfall, style="bold red")
-    for table in (_prices(result), _before_and_after(result), _split(result)):
+    assets = [_assets(result)] if summary.get("assets") else []
+    for table in (_prices(result), _before_and_after(result), *assets, _split(result)):
         out.print()
         out.print(table, soft_wrap=False)
     out.print()
+    for charged in charge_text.sentences(summary["equilibrium"], summary["currency"]):
+        out.print(charged)
     for verdict in _VERDICTS:
         if sentence := verdict(summary):
             out.print(sentence)
@@ -142,11 +146,25 @@ def _prices(result: Result) -> Table:
 def _before_and_after(result: Result) -> Table:
     summary = result.summary
     table = _table(_money("Totals", result), "Before", "After", "After, alone")
-    for key, label in _FIGURES.items():
+    blocks = [summary[block] for block in ("baseline", "equilibrium", "alone")]
+    money, energy = charge_text.rows_in_use(*blocks)
+    labels = {"bill": _FIGURES["bill"]} | {key: f"  {label}" for key, label in money.items()}
+    for key, label in (labels | _FIGURES | energy).items():
         if key not in summary["equilibrium"]:
             continue
-        values = [summary[block][key] for block in ("baseline", "equilibrium", "alone")]
+        values = [block[key] for block in blocks]
         table.add_row(label, *("not served" if v is None else _number(v) for v in values))
+    return table
+
+
+def _assets(result: Result) -> Table:
+    assets = result.summary["assets"]
+    energy = {"generated_kwh": "PV (kWh)", "charged_kwh": "In (kWh)", "discharged_kwh": "Out (kWh)"}
+    labels = energy | {"bill": "Bill", "running_cost": "Running", "capital_cost": "Capital"}
+    used = [key for key in labels if key == "bill" or any(own[key] for own in assets.values())]
+    table = _table(_money("Asset", result), *(labels[key] for key in used))
+    for name, own in assets.items():
+        table.add_row(name, *(_number(own[key]) for key in used))
     return table
 
 

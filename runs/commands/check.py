@@ -18,6 +18,7 @@ def command(
     from gridpact.runs.commands._checking import check
     from gridpact.runs.execution.disk_space import estimate_bytes, size_text
     from gridpact.runs.execution.duration import estimate_seconds
+    from gridpact.scenarios.checks.charges import charges_in_use
 
     checked = check(scenario, overrides_from(assignments))
     for note in checked.notes:
@@ -39,10 +40,17 @@ def command(
     own_time = ", plus the time that its own code takes" if checked.code else ""
     owners = {what: (loaded.roster.keys[key] > 0).sum() for key, what in _COUNTED.items()}
     devices = " and ".join(f"{count:,} {what}" for what, count in owners.items() if count)
+    assets = f"{len(loaded.assets.names):,} shared asset(s), " * bool(loaded.assets.names)
+    charges = ", ".join(charges_in_use(loaded.settings, loaded.assets.sites))
     print(
         f"{loaded.label} can run: {len(loaded.member_names):,} member(s)"
-        f"{devices and ' with '}{devices}, "
+        f"{devices and ' with '}{devices}, {assets}"
         f"{timeline.days:,} day(s) from {timeline.start} in steps of {timeline.step_minutes} "
-        f"minutes.\nEstimated time of a run: about {duration(seconds)}{own_time}.\n"
+        "minutes."
+    )
+    if charges:
+        print(f"Charges, limits and keys in use: {charges}.")
+    print(
+        f"Estimated time of a run: about {duration(seconds)}{own_time}.\n"
         f"Estimated size of its result on disk: about {size_text(estimate_bytes(loaded))}."
     )

@@ -11,6 +11,8 @@ from gridpact.market.network.lines import Lines
 from gridpact.runs.dashboard import charts, wording
 from gridpact.runs.dashboard.graph import FlowChart
 from gridpact.runs.dashboard.session import Session, Snapshot
+from gridpact.runs.dashboard.sites import site_names
+from gridpact.scenarios.scenario import Scenario
 
 
 def text(content: str, *classes: str) -> Any:
@@ -60,6 +62,8 @@ def _status_bar(session: Session, snapshot: Snapshot | None, unit: Any) -> None:
 def Figures(snapshot: Snapshot, member: Any, clock: Any) -> None:
     settled, scenario = snapshot.settled, snapshot.scenario
     _tiles(wording.headline(snapshot), "gp-headline")
+    if charges := solara.use_memo(lambda: wording.charges(snapshot), [settled and settled.result]):
+        text(charges, "gp-charges")
     with solara.Div(classes=["gp-grid"]):
         with _panel("Prices, round by round"):
             _chart("prices", charts.prices_chart(snapshot))
@@ -70,7 +74,7 @@ def Figures(snapshot: Snapshot, member: Any, clock: Any) -> None:
                 text("These appear once a day is settled. Play on, or finish the day.", "gp-empty")
         else:
             Sharing(settled, snapshot.transfers, scenario.lines, member, clock)
-            Member(settled, scenario.settings.currency, member)
+            Member(settled, scenario, member)
         if len(snapshot.days) > 1:
             with _panel("Mean prices, day by day"):
                 _chart("daily-prices", charts.daily_prices_chart(snapshot))
@@ -107,26 +111,34 @@ def Sharing(
 
 
 @solara.component
-def Member(settled: Settlement, currency: str, member: Any) -> None:
+def Member(settled: Settlement, scenario: Scenario, member: Any) -> None:
     day, k = settled.result, _chosen(settled, member.value)
-    with _panel(f"One member on {day.date}", "gp-member"):
+    names, currency, shared = site_names(day), scenario.settings.currency, k >= len(day.names)
+    accounts = solara.use_memo(lambda: wording.asset_accounts(settled, scenario), [day])
+    hint = "" if shared else f"Policy {day.policy[k]}, coalition {day.coalition[k]}"
+    with _panel(f"One {'shared asset' if shared else 'member'} on {day.date}", "gp-member"):
         solara.v.Autocomplete(
-            prefix="Member:",
-            items=list(day.names),
-            v_model=day.names[k],
+            prefix="Asset:" if shared else "Member:",
+            items=list(names),
+            v_model=names[k],
             on_v_model=lambda name: name and member.set(name),
-            hint=f"Policy {day.policy[k]}, coalition {day.coalition[k]}",
+            hint=hint or "Its owners bear its costs in their shares",
             persistent_hint=True,
             dense=True,
         )
         _chart("member", charts.member_chart(settled, k))
-        _tiles(wording.bill(settled, k, currency), "gp-bill")
+        if shared:
+            _tiles(wording.asset_bill(accounts, names[k], currency), "gp-bill")
+        else:
+            _tiles(wording.bill(settled, k, currency), "gp-bill")
+            for line in wording.ownership(accounts, names[k], currency):
+                text(line, "gp-remark", "gp-owned")
 
 
 def _chosen(settled: Settlement, name: str | None) -> int:
-    """The member of that name, or else the one who saves the most."""
-    day = settled.result
-    return day.names.index(name) if name in day.names else int(day.saving.argmax())
+    """The member or asset of that name, or else the member who saves the most."""
+    names = site_names(settled.result)
+    return names.index(name) if name in names else int(settled.result.saving.argmax())
 
 
 def _panel(title: str, *classes: str) -> Any:

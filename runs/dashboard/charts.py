@@ -8,6 +8,7 @@ import numpy as np
 from gridpact.agents.settlement.day import Settlement
 from gridpact.market.devices.base import BATTERY, HEAT_PUMP, LOAD, SHIFT
 from gridpact.runs.dashboard.session import Snapshot
+from gridpact.runs.dashboard.sites import site_columns
 from gridpact.runs.report.devices import DeviceSeries, device_series
 from gridpact.runs.report.source import COLOURS
 from gridpact.runs.verdicts import device_label
@@ -49,14 +50,17 @@ def net_load_chart(snapshot: Snapshot) -> Option:
 
 
 def member_chart(settled: Settlement, member: int) -> Option:
-    day = settled.result
+    """The day of one site. The shared assets follow the members, and have no load."""
+    columns = site_columns(settled.result)
     series = [
-        _steps("Load", day.load_kw[member], GREY),
-        _steps("PV", day.pv_kw[member], ORANGE) | {"areaStyle": {"opacity": 0.15}},
-        _steps("Net load", day.net_kw[member], BLUE),
+        _steps("Load", columns["load_kw"][member], GREY),
+        _steps("PV", columns["pv_kw"][member], ORANGE) | {"areaStyle": {"opacity": 0.15}},
+        _steps("Net load", columns["net_kw"][member], BLUE),
     ]
+    if member >= len(settled.result.names):
+        series = series[1 if columns["pv_kw"][member].any() else 2 :]
     others = [name for name in settled.day.members.devices if name not in (LOAD, SHIFT, BATTERY)]
-    for device in device_series(day.devices, others):
+    for device in device_series(columns, others):
         series += _device_series(device, member, plain=not others)
     axes = [_axis("Power (kW)")]
     if any("yAxisIndex" in each for each in series):

@@ -1,4 +1,4 @@
-"""The members as a graph, with the power that passes between them in one interval."""
+"""Members and shared assets as a graph, with the power between them in one interval."""
 
 import math
 from functools import lru_cache
@@ -10,30 +10,36 @@ from gridpact.agents.settlement.day import Settlement
 from gridpact.market.arrays import Floats
 from gridpact.market.network.lines import Lines
 from gridpact.market.network.transfers import Transfers
-from gridpact.runs.dashboard.charts import BLUE, GREY, ORANGE, RED, Option, frame
+from gridpact.runs.dashboard.charts import BLUE, GREEN, GREY, ORANGE, RED, Option, frame
+from gridpact.runs.dashboard.sites import site_columns, site_names
 from gridpact.runs.report.drawing import INK
 from gridpact.runs.report.source import FULL, NOISE_KW
 
 MOST_DRAWN = 400
 _MOST_NAMED = 20
 _ROLES = (("Surplus", ORANGE, "diamond"), ("Shortage", BLUE, "circle"), ("Neither", GREY, "rect"))
+_ASSET = ("Shared asset", GREEN, "triangle")
 
 
 class FlowChart:
     """One settled day. Of a large population, it draws the members who share the most."""
 
     def __init__(self, settled: Settlement, transfers: Transfers, lines: Lines | None) -> None:
-        self._day, self._lines = settled.result, lines
-        self._moved = transfers
+        day, self._lines, self._moved = settled.result, lines, transfers
+        self._names, self._members = site_names(day), len(day.names)
+        self._net_kw = site_columns(day)["net_kw"]
+        self._roles = (*_ROLES, _ASSET) if day.asset_names else _ROLES
         activity = np.abs(self._moved.received_kw).sum(axis=1)
+        activity[self._members :] = np.inf  # assets are always drawn
         self._drawn = np.sort(np.argsort(-activity, kind="stable")[:MOST_DRAWN])
         self._slot = {member: slot for slot, member in enumerate(self._drawn.tolist())}
         self._places = _layout(len(self._drawn), tuple(self._edges()))
         self.shared_kw: Floats = np.maximum(self._moved.received_kw, 0).sum(axis=0)
 
     def caption(self, interval: int) -> str:
-        text = f"Members receive {self.shared_kw[interval]:,.2f} kW from each other."
-        if len(self._drawn) < len(self._day.names):
+        who = "Members and assets" if _ASSET in self._roles else "Members"
+        text = f"{who} receive {self.shared_kw[interval]:,.2f} kW from each other."
+        if len(self._drawn) < len(self._names):
             text += f" Only the {len(self._drawn)} who share the most are drawn."
         if self._lines is None:
             return text + " Other pairings would cost the same."
@@ -46,7 +52,7 @@ class FlowChart:
             "coordinateSystem": "cartesian2d",  # stretches the layout, and not the symbols
             "categories": [
                 {"name": name, "symbol": symbol, "itemStyle": {"color": colour}}
-                for name, colour, symbol in _ROLES
+                for name, colour, symbol in self._roles
             ],
             "data": self._nodes(interval, chosen),
             "links": self._idle_lines() + self._arrows(interval),
@@ -61,7 +67,9 @@ class FlowChart:
             "emphasis": {"focus": "adjacency"},
         }
         option = frame([series])
-        option["legend"] |= {"data": [{"name": name, "icon": icon} for name, _, icon in _ROLES]}
+        option["legend"] |= {
+            "data": [{"name": name, "icon": icon} for name, _, icon in self._roles]
+        }
         low, high = self._places.min(axis=0).tolist(), self._places.max(axis=0).tolist()
         # The margin keeps members who stand in a row away from the edge.
         across, down = (
@@ -73,18 +81,18 @@ class FlowChart:
 
     def _nodes(self, interval: int, chosen: int) -> list[Option]:
         """Sizes, like the arrows' widths, are on one scale for the whole day."""
-        net_kw, count = self._day.net_kw, len(self._drawn)
+        net_kw, count = self._net_kw, len(self._drawn)
         largest_kw, span = np.abs(net_kw).max() or 1.0, 30 if count <= _MOST_NAMED else 18
         nodes = []
         for member, (x, y) in zip(self._slot, self._places.tolist(), strict=True):
-            kw = float(net_kw[member, interval])
+            kw, shared = float(net_kw[member, interval]), member >= self._members
             node = {
-                "name": self._day.names[member],
+                "name": self._names[member],
                 "value": [x, y],
-                "tooltip": {"formatter": f"{self._day.names[member]}: net load {kw:z.3f} kW"},
-                "category": 2 if abs(kw) < NOISE_KW else int(kw > 0),
+                "tooltip": {"formatter": f"{self._names[member]}: net load {kw:z.3f} kW"},
+                "category": 3 if shared else 2 if abs(kw) < NOISE_KW else int(kw > 0),
                 "symbolSize": round(span * (0.25 + float(abs(kw) / largest_kw) ** 0.5), 1),
-                "label": {"show": count <= _MOST_NAMED or member == chosen},
+                "label": {"show": count <= _MOST_NAMED or member == chosen or shared},
             }
             if member == chosen:
                 node["itemStyle"] = {"borderColor": INK, "borderWidth": 2}
@@ -93,7 +101,7 @@ class FlowChart:
 
     def _arrows(self, interval: int) -> list[Option]:
         flows, full, arrows = self._moved.flows, self._full(interval), []
-        names = self._day.names
+        names = self._names
         for i in np.flatnonzero(flows.interval == interval):
             sender, receiver = int(flows.sender[i]), int(flows.receiver[i])
             if sender in self._slot and receiver in self._slot:

@@ -4,11 +4,15 @@ import datetime as dt
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from gridpact.agents.settlement.day import Settlement
 from gridpact.agents.settlement.shortfalls import shortfall_notes, shortfalls
-from gridpact.runs import verdicts
+from gridpact.runs import charge_text, verdicts
 from gridpact.runs.dashboard.session import Snapshot
+from gridpact.runs.results.indicators import day_figures
+from gridpact.runs.results.statements import Accounts
+from gridpact.scenarios.scenario import Scenario
 
 _PHASES = {
     "initial": "Members have replied to the initial tariff.",
@@ -106,6 +110,40 @@ def bill(settled: Settlement, member: int, currency: str) -> list[Tile]:
             "Cost alone", _amount(day.cost_alone[member], currency), f"at the same tariff{stored}"
         ),
         Tile("Saves", _amount(day.saving[member], currency), f"by sharing{stored}"),
+    ]
+
+
+def charges(snapshot: Snapshot) -> str:
+    """Who received what on the last settled day, and what keys and limits did."""
+    if (settled := snapshot.settled) is None:
+        return ""
+    found = charge_text.sentences(day_figures(settled, None), snapshot.scenario.settings.currency)
+    return f"{settled.day.date}: {' '.join(found)}" if found else ""
+
+
+def asset_accounts(settled: Settlement, scenario: Scenario) -> pd.DataFrame:
+    """The day's rows of `asset_shares.csv`."""
+    if not scenario.assets.names:
+        return pd.DataFrame(columns=["asset", "name"])
+    return Accounts(settled, scenario.assets).asset_shares()
+
+
+def asset_bill(accounts: pd.DataFrame, asset: str, currency: str) -> list[Tile]:
+    own = accounts[accounts["asset"] == asset]
+    return [
+        Tile("Owners", f"{len(own):,}", "among the members"),
+        Tile("Bill", _amount(own["bill"].sum(), currency), "at its own meter"),
+        Tile("Running cost", _amount(own["running_cost"].sum(), currency), "wear and PV costs"),
+        Tile("Capital cost", _amount(own["capital_cost"].sum(), currency), "for the day"),
+    ]
+
+
+def ownership(accounts: pd.DataFrame, member: str, currency: str) -> list[str]:
+    return [
+        f"Owns {100 * own.share:.4g}% of {own.asset}. Of its bill, that is "
+        f"{_amount(own.bill, currency)}, and of its running and capital costs "
+        f"{_amount(own.running_cost + own.capital_cost, currency)}."
+        for own in accounts[accounts["name"] == member].itertuples()
     ]
 
 

@@ -4,7 +4,14 @@ Each `plot_*(result, ax=None, *, day=None)` draws on `ax`, or on a new pyplot fi
 the axes. `day` is a date or a row of `result.days`, and by default the last day.
 """
 
-from gridpact.runs.report import day_plots, device_plots, graph_plots, member_plots, operator_plots
+from gridpact.runs.report import (
+    asset_plots,
+    day_plots,
+    device_plots,
+    graph_plots,
+    member_plots,
+    operator_plots,
+)
 from gridpact.runs.report.drawing import public
 from gridpact.runs.report.page import export_plots, write_report
 
@@ -56,6 +63,11 @@ plot_heat_pumps = public(
     device_plots.heat_pumps, "Electric power and heat are in kW, for each interval of the day."
 )
 plot_shortfalls = public(device_plots.shortfalls, _KWH_IN_DAY)
+plot_asset_power = public(asset_plots.asset_power, _KW_IN_DAY)
+plot_asset_levels = public(
+    asset_plots.asset_levels, "Energy is in kWh, for each interval of the day."
+)
+plot_curtailment = public(asset_plots.curtailment, _KW_IN_DAY)
 plot_sharing = public(
     member_plots.sharing,
     "Power is in kW, for each interval of the day, and positive when it is received.",
@@ -76,6 +88,8 @@ plot_dispatch_baseline = public(operator_plots.dispatch_baseline, _KW_IN_DAY)
 
 __all__ = [
     "export_plots",
+    "plot_asset_levels",
+    "plot_asset_power",
     "plot_balance",
     "plot_batteries",
     "plot_batteries_alone",
@@ -83,6 +97,7 @@ __all__ = [
     "plot_coalition_sizes",
     "plot_congestion",
     "plot_convergence",
+    "plot_curtailment",
     "plot_daily_energy",
     "plot_daily_money",
     "plot_daily_peak",

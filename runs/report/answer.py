@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gridpact.runs import verdicts
+from gridpact.runs import charge_text, verdicts
 from gridpact.runs.report.member_plots import saving_noise
 from gridpact.runs.report.source import Source
 from gridpact.runs.report.tables import band_prices, change, number
@@ -27,9 +27,11 @@ def findings(source: Source) -> dict[str, list[str]]:
     summary = source.summary
     found = {
         "Devices and plans": [verdicts.setup(summary, source.members)],
+        "Shared assets": [charge_text.assets(summary)],
         "Prices": [_prices(source)],
         "From the tariff": [_tariff(source), _exposure(source)],
         "From sharing": _sharing(source),
+        "Charges and limits": charge_text.sentences(summary["equilibrium"], summary["currency"]),
         "The network": [_congestion(source)],
         "PV uncertainty": [verdicts.uncertainty(summary)],
         "Notes": summary["notes"],
@@ -111,7 +113,8 @@ def _sharing(source: Source) -> list[str | None]:
     if len(saving) == 1:
         return ["There is one member, so there is nobody to share with."]
     if (source.days["size_none"] == len(saving)).all():
-        return ["Every member stands alone, so nothing is shared."]
+        but = " except with its own part of an asset" * bool(source.assets)
+        return [f"Every member stands alone, so nothing is shared{but}."]
     noise, total, alone = saving_noise(source), saving.sum(), source.members["cost_alone"].sum()
     text = "Sharing changes no member's cost."
     if saving.abs().max() > noise:

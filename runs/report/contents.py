@@ -6,6 +6,8 @@ from functools import partial
 
 from gridpact.market.devices.base import CAR, HEAT_PUMP
 from gridpact.runs.report import (
+    account_tables,
+    asset_plots,
     day_plots,
     device_plots,
     graph_plots,
@@ -14,7 +16,7 @@ from gridpact.runs.report import (
     tables,
 )
 from gridpact.runs.report.drawing import Draw
-from gridpact.runs.report.source import Source
+from gridpact.runs.report.source import NOISE_KW, Source
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,9 @@ def contents(source: Source) -> dict[str, list[Item]]:
             tables.cooperation,
             tables.coalition_forms,
         ],
+        "Shared assets": _assets(source) if source.assets else [],
+        "Charges and limits": _charges(source),
+        "Statements": [account_tables.statements] if account_tables.has_statements(source) else [],
         "Shortfalls": [tables.shortfalls, _plot(device_plots.shortfalls)]
         if source.shortfall_kwh
         else [],
@@ -74,6 +79,19 @@ def contents(source: Source) -> dict[str, list[Item]]:
     if source.lines.empty:
         del sections["The network"]
     return {heading: items for heading, items in sections.items() if items}
+
+
+def _assets(source: Source) -> list[Item]:
+    stores = any(sizes["battery_kwh"] for sizes in source.assets.values())
+    draws = [asset_plots.asset_power, *[asset_plots.asset_levels] * stores]
+    return [account_tables.assets, *map(_plot, draws), account_tables.owners]
+
+
+def _charges(source: Source) -> list[Item]:
+    items: list[Item] = [account_tables.charges] if account_tables.has_charges(source) else []
+    if source.summary["equilibrium"].get("curtailed_kwh", 0) > NOISE_KW:
+        items.append(_plot(asset_plots.curtailment))
+    return items
 
 
 def _devices(source: Source) -> list[Item]:

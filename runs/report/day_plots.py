@@ -29,6 +29,10 @@ def daily_money(source: Source, ax: Axes) -> None:
     """The members' bill and cost, and the operator's profit."""
     labels = {"bill": "members' bill", "coalition_cost": "members' cost"}
     labels["operator_profit"] = "operator's profit"
+    charges = {"sharing_fee": "fee", "sharing_incentive": "incentive"}
+    for key, label in (charges | {"demand_charge": "demand charge"}).items():
+        if source.summary["equilibrium"].get(key):
+            labels[key] = f"{label} within the bill"
     table = source.days[list(labels)].rename(columns=labels)
     _lines(source, ax, table, f"Total for the day ({source.money})")
 

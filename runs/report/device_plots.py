@@ -33,7 +33,7 @@ def balance(source: Source, ax: Axes, member: str | None = None) -> None:
     ]
     handles = stack(source, ax, colours, *layers)
     handles["net load"] = steps(source, ax, schedule["net_kw"][rows].sum(axis=0), INK)
-    clock_axis(source, ax, f"{_whose(member)}\nGiven (−), taken (+) (kW)")
+    clock_axis(source, ax, f"{_whose(source, member)}\nGiven (−), taken (+) (kW)")
     legend(ax, handles)
 
 
@@ -47,7 +47,7 @@ def levels(source: Source, ax: Axes, member: str | None = None) -> None:
     if not handles:
         raise NothingToDraw(f"No energy is in store on {source.date}.")
     ax.set_ylim(bottom=min(0.0, ax.dataLim.ymin))
-    clock_axis(source, ax, f"{_whose(member)}\nStored (kWh)")
+    clock_axis(source, ax, f"{_whose(source, member)}\nStored (kWh)")
     legend(ax, handles)
 
 
@@ -71,7 +71,7 @@ def shortfalls(source: Source, ax: Axes, member: str | None = None) -> None:
     if not kwh:
         raise NothingToDraw(f"There is no shortfall on {source.date}.")
     legend(ax, stack(source, ax, colours, kwh))
-    clock_axis(source, ax, f"{_whose(member)}\nShortfall (kWh an interval)")
+    clock_axis(source, ax, f"{_whose(source, member)}\nShortfall (kWh an interval)")
 
 
 def _power_and_use(source: Source, ax: Axes, device: str, label: str, use: str) -> None:
@@ -86,8 +86,10 @@ def _rows(source: Source, member: str | None) -> slice | list[int]:
     return slice(None) if member is None else [source.position(member)]
 
 
-def _whose(member: str | None) -> str:
-    return "All members" if member is None else short(member, 1)
+def _whose(source: Source, member: str | None) -> str:
+    if member is None:
+        return "All members and assets" if source.assets else "All members"
+    return short(member, 1)
 
 
 def _energy_label(device: str, member: str | None) -> str:

@@ -39,7 +39,7 @@ matplotlib.axes.Axes
     The axes. If the result has nothing to show, the reason is written on them.
 """
 _OPTIONS = {
-    "member": "member : str, optional\n    A member's name. By default, all members together.\n",
+    "member": "member : str, optional\n    A member or an asset. By default, all together.\n",
     "name": "name : str, optional\n    A name under `[metrics]`. By default, the first.\n",
 }
 
@@ -164,9 +164,9 @@ def stack(
 
 
 def both_ways(source: Source, ax: Axes, kw: Floats, label: str) -> dict[str, Any]:
-    """Pile the members' `kw` (members, intervals) by group, above and below zero."""
+    """Pile `kw` (sites, intervals) by group, above and below zero."""
     layers = (source.by_group(np.maximum(kw, 0)), source.by_group(np.minimum(kw, 0)))
-    if handles := stack(source, ax, source.colours, *layers):
+    if handles := stack(source, ax, source.site_colours, *layers):
         legend(ax, handles)
     clock_axis(source, ax, label)
     return handles

@@ -50,7 +50,8 @@ def sharing_graph(source: Source, ax: Axes) -> None:
         )
         ax.add_patch(arrow)
     for name, (x, y) in places.items():
-        ax.plot(x, y, "o", markersize=17, color=colours[name])
+        shared = name in source.asset_group.values()
+        ax.plot(x, y, "s" if shared else "o", markersize=17, color=colours[name])
         inside = f"\n{kwh[name, name]:,.1f} kWh within" if (name, name) in kwh.index else ""
         upright = abs(x) < 0.1
         ax.annotate(
@@ -72,15 +73,18 @@ def sharing_graph(source: Source, ax: Axes) -> None:
 
 
 def _nodes(source: Source, flows: pd.DataFrame) -> tuple[pd.Series, dict[str, str]]:
-    """Each member's node, and each node's colour. Two groups or one would show nothing."""
-    group = source.group.set_axis(source.names)
+    """Each site's node, and each node's colour. Two groups or one would show nothing."""
+    group = source.site_group
     if source.few or len(source.colours) > 2:
-        return group, source.colours
+        return group, source.site_colours
     shared = pd.concat([flows["kw"].groupby(flows[end]).sum() for end in ("from", "to")])
+    shared = shared[shared.index.isin(source.names)]
     busiest = source.names.isin(shared.groupby(level=0).sum().nlargest(_MOST_NODES).index)
     rest = f"{(~busiest).sum():,} others"
     colours = {name: source.colours[group[name]] for name in source.names[busiest]}
-    return pd.Series(source.names.where(busiest, rest), source.names), colours | {rest: GREY}
+    assets = {label: source.site_colours[label] for label in source.asset_group.values()}
+    nodes = [*source.names.where(busiest, rest), *source.asset_group.values()]
+    return pd.Series(nodes, source.sites), colours | {rest: GREY} | assets
 
 
 def line_loading(source: Source, ax: Axes) -> None:
@@ -127,7 +131,7 @@ def congestion(source: Source, ax: Axes) -> None:
 
 def internal_prices(source: Source, ax: Axes) -> None:
     """What a kWh is worth at each member. Prices part where an edge is full or loses power."""
-    price = source.schedule["internal_price"]
+    price = source.schedule["internal_price"][~source.is_asset]
     if not (known := ~np.isnan(price.sum(axis=1))).any():
         raise NothingToDraw("These members were not scheduled by an internal price.")
     if source.few:

@@ -133,16 +133,17 @@ def _profiles(source: Source, ax: Axes, kw: Floats, label: str, otherwise: str) 
         raise NothingToDraw(f"{otherwise} on {source.date}.")
     groups = {name: own for name, own in source.by_group(kw).items() if own.any()}
     if source.few:
-        handles = {n: steps(source, ax, own, source.colours[n]) for n, own in groups.items()}
+        handles = {n: steps(source, ax, own, source.site_colours[n]) for n, own in groups.items()}
     else:
-        handles = stack(source, ax, source.colours, groups)
+        handles = stack(source, ax, source.site_colours, groups)
     ax.set_ylim(bottom=0)
     clock_axis(source, ax, label)
     legend(ax, handles)
 
 
 def _batteries(source: Source, ax: Axes, column: str) -> None:
-    if not source.members["battery_kwh"].any():
+    shared = any(sizes["battery_kwh"] for sizes in source.assets.values())
+    if not (shared or source.members["battery_kwh"].any()):
         raise NothingToDraw("No member has a battery.")
     both = np.array([source.schedule[name] for name in ("battery_kw", "alone_battery_kw")])
     if np.abs(both).max() <= NOISE_KW:

@@ -32,7 +32,9 @@ def prices(source: Source, ax: Axes) -> None:
         "feed-in": steps(source, ax, day["feed_in"], GREY, ":"),
     }
     if day["internal_price"].notna().any():
-        handles["internal price"] = steps(source, ax, day["internal_price"], ALARM, ":")
+        charged = {"sharing_fee", "sharing_incentive"} & {*source.summary["equilibrium"]}
+        label = "internal price, as a giver earns it" if charged else "internal price"
+        handles[label] = steps(source, ax, day["internal_price"], ALARM, ":")
     clock_axis(source, ax, f"Price ({source.money}/kWh)")
     legend(ax, handles)
 

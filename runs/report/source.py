@@ -21,6 +21,8 @@ COLOURS = (
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9"),
     *("#d55e00", "#332288", "#ddcc77", "#882255", "#777777"),
 )
+ASSET_COLOURS = ("#6b3e12", "#8fb800", "#e8384f")
+"""One for each of a few shared assets. More than these are drawn as one."""
 NOISE_KW = 1e-6
 FULL = 0.999
 _EQUIPMENT = ("neither PV nor battery", "PV only", "battery only", "PV and battery")
@@ -40,6 +42,9 @@ class Source:
         self.shortfall_kwh: dict[str, float] = {
             device: kwh for device, kwh in self.summary.get("shortfall_kwh", {}).items() if kwh > 0
         }
+        self.assets: dict[str, dict[str, float]] = self.summary.get("assets", {})
+        self.sites = pd.Index([*self.names, *self.assets])  # the rows of the schedule
+        self.is_asset = np.arange(len(self.sites)) >= len(self.names)
         self.few = len(self.names) <= len(COLOURS)
 
     def rows(self, table: str, columns: list[str] | None = None) -> pd.DataFrame:
@@ -62,8 +67,8 @@ class Source:
 
     @cached_property
     def schedule(self) -> dict[str, Floats]:
-        """Columns of the day's schedule, each of shape (members, intervals)."""
-        table, shape = self.rows("schedule"), (len(self.dispatch), len(self.names))
+        """Columns of the day's schedule, each of shape (sites, intervals)."""
+        table, shape = self.rows("schedule"), (len(self.dispatch), len(self.sites))
         columns = table.columns.drop(["time", "name"])
         if len(table) != np.prod(shape):
             raise InputError(f"schedule.csv lacks rows for {self.date}. Run the scenario again.")
@@ -92,21 +97,39 @@ class Source:
         groups = self.group if self.few else self.group.value_counts().index
         return dict(zip(groups, COLOURS, strict=False))
 
+    @cached_property
+    def asset_group(self) -> dict[str, str]:
+        """What each shared asset is drawn as."""
+        if len(self.assets) > len(ASSET_COLOURS):
+            return dict.fromkeys(self.assets, f"{len(self.assets):,} shared assets")
+        return {name: f"{name} (shared)" for name in self.assets}
+
+    @cached_property
+    def site_group(self) -> pd.Series:
+        return pd.Series([*self.group, *self.asset_group.values()], self.sites)
+
+    @cached_property
+    def site_colours(self) -> dict[str, str]:
+        groups = dict.fromkeys(self.asset_group.values())
+        return self.colours | dict(zip(groups, ASSET_COLOURS, strict=False))
+
     def position(self, member: str) -> int:
-        """The row of the member with that name."""
-        if member not in self.names:
-            raise InputError(f"There is no member {member!r}. {suggest(member, self.names)}")
-        return int(self.names.get_loc(member))
+        """The row of the member or the asset with that name."""
+        if member not in self.sites:
+            raise InputError(f"There is no member {member!r}. {suggest(member, self.sites)}")
+        return int(self.sites.get_loc(member))
 
     def by_group(self, values: Floats) -> dict[str, Floats]:
-        return {name: values[(self.group == name).to_numpy()].sum(axis=0) for name in self.colours}
+        """Add up `values` (sites, intervals) for each of `site_colours`."""
+        group = self.site_group.to_numpy()
+        return {name: values[group == name].sum(axis=0) for name in self.site_colours}
 
     @cached_property
     def tariff_effect(self) -> Floats:
         """What the day's new prices add to each bill alone, at base load and with no device."""
         shortage = np.maximum(self.schedule["base_load_kw"] - self.schedule["available_pv_kw"], 0)
         rise = (self.dispatch["price"] - self.baseline["price"]).to_numpy()
-        return self.step_h * (shortage * rise).sum(axis=1)
+        return self.step_h * (shortage[~self.is_asset] * rise).sum(axis=1)
 
     @cached_property
     def repriced(self) -> bool:

@@ -10,7 +10,7 @@ from gridpact.market.devices.base import SHORTFALL
 from gridpact.runs.report.source import Source
 from gridpact.runs.verdicts import device_label, energy_unit
 
-_MOST_ROWS = 30
+MOST_ROWS = 30
 _MOST_COALITIONS = 4
 
 
@@ -23,6 +23,7 @@ class Table:
     remark: str = ""
     foot: Sequence[str] = ()
     wide: bool = False
+    strong: Sequence[str] = ()  # the first cells of the rows that are totals
 
 
 def number(value: float | None) -> str:
@@ -82,6 +83,7 @@ def game(source: Source) -> Iterator[Table]:
         rows.append([f"Generators' mean cost ({source.money}/kWh)", *shown, change(*costs)])
     head = ["", "Initial tariff", "New tariff", "Change"]
     remark = "Cost is the bill plus wear, discomfort and PV costs, less any PV subsidy."
+    remark += " It includes the assets' running and capital costs." * bool(source.assets)
     remark += _if_ahead(source, " It leaves out the worth of energy left in store.")
     yield Table("Without and with the game", head, rows, "Table 5", remark)
 
@@ -115,7 +117,7 @@ def members(source: Source) -> Iterator[Table]:
     if "std_error" in total:
         total["std_error"] = np.nan
     foot, unit = row(f"All {len(table):,}", total), f"({source.money})"
-    if len(table) <= _MOST_ROWS:
+    if len(table) <= MOST_ROWS:
         rows = [row(source.names[k], own) for k, own in values.iterrows()]
         yield Table(f"Each member {unit}", ["Member", *head], rows, "Table 9", "", foot, True)
         return
@@ -129,7 +131,7 @@ def members(source: Source) -> Iterator[Table]:
     groupings = {"kind": table["kind"], "equipment": source.equipment}
     groupings |= {f"{name}{last}": table[name] for name in ("policy", "coalition")}
     for name, groups in groupings.items():
-        if 1 < len(sizes := groups.value_counts()) <= _MOST_ROWS:
+        if 1 < len(sizes := groups.value_counts()) <= MOST_ROWS:
             means = values.groupby(groups).mean()
             rows = [row(f"{group} ({size:,})", means.loc[group]) for group, size in sizes.items()]
             title = f"The mean member, by {name} {unit}"
@@ -168,7 +170,7 @@ def shortfalls(source: Source) -> Iterator[Table]:
     kwh = source.members[[device + SHORTFALL for device in source.shortfall_kwh]]
     sums = kwh.sum(axis=1)
     worst = sums[sums > 0].sort_values(ascending=False, kind="stable").index
-    rows = [[source.names[k], *map(number, kwh.loc[k])] for k in worst[:_MOST_ROWS]]
+    rows = [[source.names[k], *map(number, kwh.loc[k])] for k in worst[:MOST_ROWS]]
     head = [f"{device_label(d).capitalize()} ({energy_unit(d)})" for d in source.shortfall_kwh]
     more = len(worst) - len(rows)
     remark = f"members.csv holds {more:,} more who fell short." if more else ""
@@ -181,7 +183,7 @@ def lines(source: Source) -> Iterator[Table]:
         return
     head = ["Edge", "Capacity (kW)", "Peak (kW)", "Peak loading (%)", "Full (h)"]
     head += ["Carried (kWh)", "Lost (kWh)"]
-    shown = source.lines.head(_MOST_ROWS).assign(loading=lambda table: 100 * table["loading"])
+    shown = source.lines.head(MOST_ROWS).assign(loading=lambda table: 100 * table["loading"])
     shown = shown[["capacity_kw", "peak_kw", "loading", "full_h", "kwh", "loss_kwh"]]
     rows = [[" – ".join(ends), *map(number, values)] for ends, values in shown.iterrows()]
     more = len(source.lines) - len(shown)

@@ -5,7 +5,7 @@ import datetime as dt
 import re
 import tempfile
 from collections.abc import Iterator
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO
@@ -15,6 +15,14 @@ import pandas as pd
 from gridpact.market.errors import InputError
 from gridpact.runs.results.csv_files import CsvReader, read_csv
 from gridpact.runs.results.folder import SUMMARY, TABLES, read_summary
+from gridpact.runs.results.member_statement import (
+    FROM_MEMBER_DAYS,
+    Statement,
+    check_member,
+    member_sums,
+    owner_accounts,
+    period,
+)
 from gridpact.scenarios.problems import suggest
 
 if TYPE_CHECKING:
@@ -51,7 +59,7 @@ class ResultReader:
 
     @property
     def schedule(self) -> pd.DataFrame:
-        """Each member's power in kW, with a row for each member and interval.
+        """Power in kW, with a row for each interval and each member or shared asset.
 
         `net_kw` is positive when the member consumes. `stored_kwh` is the battery's charge at the
         interval's end, and `internal_price` is in money per kWh.
@@ -89,13 +97,55 @@ class ResultReader:
 
     @cached_property
     def flows(self) -> "nx.DiGraph":
-        """Who supplied whom, as a directed graph whose nodes are the members' names.
+        """Who supplied whom, as a directed graph whose nodes are members' and assets' names.
 
         Each edge has the attribute `kwh`, the energy sent along it over the whole run.
         """
         import networkx as nx
 
         return nx.read_graphml(self._path("flows.graphml"))
+
+    def statement(self, name: str, date: dt.date | str | None = None) -> Statement:
+        """Itemise what one member bought, sold, shared and paid. Tables are read in parts.
+
+        Parameters
+        ----------
+        name : str
+            The member's name.
+        date : datetime.date or str, optional
+            One day of the run, such as `"2025-06-02"`. By default, the sum over all days.
+
+        Returns
+        -------
+        Statement
+            Energy in kWh and money, with the member's account of each shared asset.
+
+        Raises
+        ------
+        InputError
+            If the result has no such member or day, or was written before there were statements.
+
+        Examples
+        --------
+        >>> from gridpact.runs import run
+        >>> from gridpact.scenarios import load_scenario
+        >>> statement = run(load_scenario("community")).statement("home_1")
+        >>> bool(statement.amounts["saving"] > 0), statement.assets["share"].round(2).to_dict()
+        (True, {'street battery': 0.1})
+        """
+        if not self.has_table("statements"):
+            raise InputError(
+                f"{self._folder} holds no statements.csv, which earlier releases did not write. "
+                "Run its scenario.toml again to get statements."
+            )
+        check_member(name, self.members["name"], self.summary)
+        first, last = period(date, self.summary)
+        parts = partial(self.table_parts, date=None if date is None else first)
+        items = member_sums(parts("statements"), name)
+        others = member_sums(parts("member_days", ["name", *FROM_MEMBER_DAYS]), name)
+        owned = owner_accounts(parts("asset_shares") if self.summary.get("assets") else (), name)
+        amounts, currency = pd.concat([items, others]), self.summary["currency"]
+        return Statement(name, currency, first, last, amounts, owned.droplevel("name"))
 
     def has_table(self, name: str) -> bool:
         """Return whether the result holds the table `name`, such as `"lines"`."""

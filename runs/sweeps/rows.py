@@ -27,7 +27,7 @@ _SLOW_IMPORTS = (
 )
 _FIGURES = (
     *CASES,
-    *("allocation", "metrics", "coalition_sizes", "policy_shares", "uncertainty"),
+    *("allocation", "metrics", "coalition_sizes", "policy_shares", "uncertainty", "assets"),
     *("members", "days", "rounds", "tariffs_tried", "coalitions_solved", "fallbacks", "cuts"),
 )
 

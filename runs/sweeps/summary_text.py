@@ -18,12 +18,26 @@ _HEADLINES = (
     "equilibrium.operator_profit",
     "equilibrium.peak_valley_kw",
 )
+_CHARGES = (
+    "equilibrium.sharing_fee",
+    "equilibrium.sharing_incentive",
+    "equilibrium.demand_charge",
+    "equilibrium.keys_cost",
+    "equilibrium.shared_kwh",
+    "equilibrium.curtailed_kwh",
+    "equilibrium.breach_kwh",
+)
+"""Headlines too, in a sweep where they are not zero throughout."""
 
 
 def leading_figures(sweep: SweepReader) -> list[str]:
     """Those that the experiment asks for, the users' metrics, and the usual headlines."""
     metrics = [name for name in sweep.figures if name.startswith(("metrics.", "result.metrics."))]
-    wanted = dict.fromkeys([*sweep.manifest["figures"], *metrics, *_HEADLINES])
+    known = (name for name in _CHARGES if name in sweep.figures)
+    charges = [name for name in known if (sweep.means(name)["mean"].abs() > _NOISE).any()]
+    if {"equilibrium.sharing_fee", "equilibrium.sharing_incentive"} & {*charges}:
+        charges.insert(0, "equilibrium.operator_revenue")
+    wanted = dict.fromkeys([*sweep.manifest["figures"], *metrics, *_HEADLINES, *charges])
     return [name for name in wanted if name in sweep.figures and sweep.means(name)["runs"].any()]
 
 

@@ -288,3 +288,21 @@ def test_a_bad_scenario_stops_the_command(setting):
     status, out, err = gridpact("dashboard", "paper", "--port", 0, "--set", setting)
     assert (status, out) == (2, "")
     assert setting.partition("=")[0] in err
+
+
+def test_a_shared_asset_is_drawn_and_accounted_for():
+    store = {"name": "store", "battery_kw": 5, "battery_kwh": 12, "shares": {"h0": 1}}
+    snapshot = stepped(opened(street({"assets": [store], "sharing.fee": 0.02}), by_day=True))
+    settled = snapshot.settled
+    option = graph.FlowChart(settled, snapshot.transfers, None).chart(12, 4)
+    (drawn,) = option["series"]
+    assert drawn["categories"][drawn["data"][4]["category"]]["name"] == "Shared asset"
+    shown = series(charts.member_chart(settled, 4))
+    assert list(shown) == ["Net load", "Charging", "Stored"]
+    assert shown["Stored"] == pytest.approx(settled.result.assets["stored_kwh"][0], abs=1e-4)
+    accounts = wording.asset_accounts(settled, snapshot.scenario)
+    assert wording.asset_bill(accounts, "store", "EUR")[0].value == "1"
+    assert wording.ownership(accounts, "h0", "EUR")[0].startswith("Owns 100% of store.")
+    assert wording.ownership(accounts, "h1", "EUR") == []
+    assert f"collects a fee of {settled.result.third_party:.2f} EUR" in wording.charges(snapshot)
+    assert wording.charges(stepped(opened(street(), by_day=True))) == ""
