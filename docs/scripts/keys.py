@@ -9,6 +9,7 @@ from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
 from gridpact.scenarios.problems import section_in
+from gridpact.scenarios.schema.assets import AssetKeys
 from gridpact.scenarios.schema.fields import Column
 from gridpact.scenarios.schema.settings import Settings
 
@@ -46,14 +47,18 @@ def table(title: str, section: type[BaseModel], path: str, shown: set[type]) -> 
     inherited = {
         name for base in section.__mro__[1:] if base in shown for name in base.model_fields
     }
+    borrowed = list(AssetKeys.model_fields) if issubclass(section, AssetKeys) else []
     shown.add(section)
     yield f"\n## {title}\n\n{section.__doc__.strip().replace('    ', '')}\n"
     yield "| Key | Unit | Default | Allowed | Meaning |\n| --- | --- | --- | --- | --- |"
     for name, field in section.model_fields.items():
-        if field.description and name not in inherited:
+        if field.description and name not in inherited and name not in borrowed:
             unit = field.json_schema_extra["unit"]
             cells = (f"`{field.alias or name}`", unit, default_of(field), allowed(field))
             yield f"| {' | '.join(cells)} | {field.description} |"
+    if borrowed:
+        listed = ", ".join(f"`{name}`" for name in borrowed)
+        yield f"\nThose keys are described under [`[defaults]`](#defaults): {listed}."
     for name, field in section.model_fields.items():
         inner = section_in(field.annotation)
         if inner is not None and inner is not Column and inner not in shown:

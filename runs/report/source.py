@@ -21,7 +21,7 @@ COLOURS = (
     *("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#56b4e9"),
     *("#d55e00", "#332288", "#ddcc77", "#882255", "#777777"),
 )
-ASSET_COLOURS = ("#6b3e12", "#8fb800", "#e8384f")
+ASSET_COLOURS = ("#9c6b3c", "#8fb800", "#e8384f")
 """One for each of a few shared assets. More than these are drawn as one."""
 NOISE_KW = 1e-6
 FULL = 0.999

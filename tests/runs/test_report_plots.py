@@ -27,7 +27,7 @@ def test_every_plot_has_units_or_says_why_it_is_empty():
         ax = drawn(getattr(report, name), result)
         assert ax.get_xlabel() if ax.axison else ax.texts[0].get_text().endswith(".")
         empty |= set() if ax.axison else {name.removeprefix("plot_")}
-    lacking = {"cars", "heat_pumps", "shortfalls"}
+    lacking = {"cars", "heat_pumps", "shortfalls", "asset_power", "asset_levels", "curtailment"}
     assert empty == {"congestion", "line_loading", "metric", "saving_errors", *lacking}
 
 
