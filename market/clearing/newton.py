@@ -29,6 +29,7 @@ from gridpact.market.execution.jit import kernel
 
 ASKING, CLEARED, STALLED = 0, 1, 2
 MAX_ROUNDS = 1000
+_MOST_DAMPINGS = 8
 
 
 @kernel
@@ -151,14 +152,40 @@ def _adapt_radius(iterate: Iterate, slope: float) -> None:
 def _choose_move(iterate: Iterate, limits: Limits | None) -> float:
     """Maximise the damped quadratic model inside the price box. Return its slope along the move.
 
-    The sensitivity is an M-matrix, so switching all misplaced intervals at once soon settles.
+    The sensitivity is an M-matrix, so switching all misplaced intervals at once soon settles. Where
+    that goes in circles instead, more damping loosens the ties between the intervals.
     """
-    intervals = iterate.intervals
-    residual = 0.0
+    intervals, state, added = iterate.intervals, iterate.state[0], 0.0
+    for _ in range(_MOST_DAMPINGS):
+        if limits is not None:
+            choose_ranges(limits, iterate)
+        damping = _hold_at_bounds(iterate) / state.radius
+        for t in range(len(intervals)):
+            iterate.sensitivity[t, t] += damping - added + 1e-13 * iterate.sensitivity[t, t]
+        changed = True
+        for _ in range(max(len(intervals), 8)):
+            _solve_free(iterate, limits)
+            changed = _switch_holds(iterate, limits is not None)
+            if limits is not None:
+                changed |= switch_ranges(limits, iterate, not changed)
+            if not changed:
+                break
+        if not changed:
+            break
+        state.radius, added = state.radius / 8, damping
     if limits is not None:
-        choose_ranges(limits, iterate)
-    for t in range(len(intervals)):
-        now = intervals[t]
+        finish_step(limits, iterate)
+    slope = 0.0
+    for now in intervals:
+        slope += (now.net_kw - now.target_kw) * now.move
+    return slope
+
+
+@kernel
+def _hold_at_bounds(iterate: Iterate) -> float:
+    """Hold the intervals that press on a bound, and return the largest imbalance of the others."""
+    residual = 0.0
+    for t, now in enumerate(iterate.intervals):
         now.anchor, now.held = iterate.price[t], 0
         if now.anchor >= now.cap and now.net_kw >= now.target_kw:
             now.held = 1
@@ -166,22 +193,7 @@ def _choose_move(iterate: Iterate, limits: Limits | None) -> float:
             now.held = -1
         else:
             residual = max(residual, abs(now.net_kw - now.target_kw))
-    damping = residual / iterate.state[0].radius
-    for t in range(len(intervals)):
-        iterate.sensitivity[t, t] += damping + 1e-13 * iterate.sensitivity[t, t]
-    for _ in range(len(intervals)):
-        _solve_free(iterate, limits)
-        changed = _switch_holds(iterate, limits is not None)
-        if limits is not None:
-            changed |= switch_ranges(limits, iterate, not changed)
-        if not changed:
-            break
-    if limits is not None:
-        finish_step(limits, iterate)
-    slope = 0.0
-    for now in intervals:
-        slope += (now.net_kw - now.target_kw) * now.move
-    return slope
+    return residual
 
 
 @kernel

@@ -236,3 +236,9 @@ def test_one_member_without_a_limit_lifts_it_for_all_with_a_note():
     result, totals = play({"roof": TRIO["roof"] | {"export_limit_kw": 1}, "other": {"load": 0.0}})
     assert totals["bill"] == pytest.approx(-1)
     assert any("no export_limit_kw for 'other'" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("keys", [{"tariff.demand_charge": 0.3}, {"defaults.export_limit_kw": 0.3}])
+def test_no_sub_coalition_of_the_community_falls_back(keys):
+    result = run(load_scenario("community", keys | {"time.days": 2}), report=False)
+    assert result.summary["fallbacks"] == 0

@@ -41,7 +41,7 @@ def test_a_small_lie_changes_little(hours):
 
 
 @pytest.mark.parametrize(
-    "story", [{"battery_kwh": 30, "battery_kw": 9}, {"battery_kw": 0}, {"wear_per_kwh": 0.05}]
+    "story", [{"battery_kwh": 30, "battery_kw": 9}, {"battery_kw": 0}, {"wear_per_kwh": 0.25}]
 )
 def test_a_lie_is_carried_out_on_the_real_battery_and_never_lowers_the_true_total(story):
     told, honest = run_street({"members.h0.policy": telling(lambda v: story)}), run_street()
