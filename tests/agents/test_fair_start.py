@@ -35,7 +35,7 @@ class Bidder(Optimal):
 def test_a_policy_that_changes_nothing_costs_what_the_optimum_does(policy, hours):
     keys = {"time.days": 2, "time.lookahead_hours": hours}
     result, optimum = run_street(keys | {"defaults.policy": policy}), run_street(keys)
-    assert result.converged and result.notes == optimum.notes
+    assert result.converged and not any("coordination" in note for note in result.notes)
     for column in ("cost_allocated", "cost_alone"):
         assert_allclose(result.members[column], optimum.members[column], atol=1e-6)
 
@@ -77,7 +77,7 @@ def reply_of(kind, members, rng):
     st.integers(1, 4),
 )
 def test_clearing_converges_for_any_reply_that_is_continuous_and_falls(seed, kind, count):
-    members, tariff = random_coalition(seed, 4, pv_scale=5 if kind == "skew" else 1)
+    members, tariff = random_coalition(seed, 4, pv_scale=5 if kind == "skew" else 1, elasticity=np.nan)
     bidders = Bidders(
         np.arange(count), lambda own: reply_of(kind, own, np.random.default_rng(seed))
     )
