@@ -62,15 +62,19 @@ def parse_value(text: str) -> Any:
 def apply_overrides(document: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """A copy of `document` with each dotted key set, or removed where its value is None.
 
-    An entry of a list is picked by its `name` or by its position from 0.
+    An entry of a list is picked by its `name` or by its position from 0. Beside a population, a
+    member that is not listed gets an entry, which changes the generated member of that name.
     """
     changed = copy.deepcopy(dict(document))
+    generates = "population" in changed or any(
+        split_key(key)[0] == "population" for key in overrides
+    )
     for key, value in overrides.items():
         *path, last = split_key(key)
         holder: Any = changed
         for depth, part in enumerate(path):
             if isinstance(holder, list):
-                holder = holder[_position(holder, part, key, changed)]
+                holder = holder[_position(holder, part, key, changed, generates)]
             else:
                 empty: Any = [] if (depth, part) in ((0, "members"), (1, "generators")) else {}
                 holder = holder.setdefault(part, empty)
@@ -85,7 +89,9 @@ def apply_overrides(document: Mapping[str, Any], overrides: Mapping[str, Any]) -
     return changed
 
 
-def _position(entries: list[Any], part: str, key: str, document: Mapping[str, Any]) -> int:
+def _position(
+    entries: list[Any], part: str, key: str, document: Mapping[str, Any], generates: bool = False
+) -> int:
     names = [str(entry.get("name")) if isinstance(entry, dict) else "" for entry in entries]
     if part in names:
         return names.index(part)
@@ -94,6 +100,10 @@ def _position(entries: list[Any], part: str, key: str, document: Mapping[str, An
         return len(entries) - 1
     if part.isdecimal() and int(part) < len(entries):
         return int(part)
+    if generates and entries is document.get("members") and not part.isdecimal():
+        # Unmarked, an entry that is named like a column of the load would become the only donor.
+        entries.append({"name": part, "generated": True})
+        return len(entries) - 1
     hint = suggest(part, names) if any(names) else f"The list has {len(entries)} entries."
     raise InputError(f"Cannot set {key}: the scenario lists no {part!r} there. {hint}")
 

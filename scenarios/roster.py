@@ -10,6 +10,7 @@ import numpy as np
 from gridpact.market.arrays import Floats
 from gridpact.market.errors import InputError
 from gridpact.scenarios.needs import GatheredNeeds, Needs, Part, no_needs
+from gridpact.scenarios.own_data import MemberData, OwnSeries, no_series
 from gridpact.scenarios.problems import listing
 from gridpact.scenarios.reading.records import clock_keys, numeric_keys
 from gridpact.scenarios.schema.fields import Section, clock_hours
@@ -52,6 +53,13 @@ class Roster:
     The first two are absent if nobody has a heat pump, and the others if nobody has a car. Days
     outside the run are treated as in `profiles`.
     """
+    data: Sequence[Mapping[str, Any]] = ()
+    """Each member's own data over that of `[defaults]`, read-only. Assets have no entry."""
+    series: OwnSeries = no_series
+    """The user's series by name on a day of the run, each (members, T) and read-only.
+
+    Assets have no row. The series are read last, once it is known who the members are.
+    """
 
     @property
     def consumes(self) -> Any:
@@ -72,6 +80,7 @@ class Roster:
             _SomeProfiles(self, rows),
             self.mean_load_kw[rows],
             needs=GatheredNeeds(keys, [Part(self.needs, np.arange(len(rows)), np.array(rows))]),
+            data=[self.data[k] for k in rows],
         )
 
 
@@ -107,6 +116,8 @@ def joined(first: Roster, second: Roster) -> Roster:
         mean_load_kw=np.append(first.mean_load_kw, second.mean_load_kw),
         drawn=first.drawn,
         needs=GatheredNeeds(keys, [Part(first.needs, rows[0]), Part(second.needs, rows[1])]),
+        data=[*first.data, *second.data],
+        series=first.series,  # they are read after members are joined, and before assets are
     )
 
 
@@ -118,6 +129,8 @@ def merge_members(table: Sequence[Member], inline: Sequence[Member], label: str)
     merged = {member.name: member for member in table}
     for member in inline:
         given = {key: getattr(member, key) for key in member.model_fields_set}
+        if member.name in merged and member.data:
+            given["data"] = merged[member.name].data | member.data
         merged[member.name] = merged.get(member.name, member).model_copy(update=given)
     return list(merged.values())
 
@@ -142,6 +155,12 @@ def policy_of(member: MemberKeys, defaults: MemberKeys) -> PolicyChoice:
     if "policy" in member.model_fields_set and member.policy != defaults.policy:
         return PolicyChoice(member.policy, member.parameters)
     return PolicyChoice(defaults.policy, defaults.parameters | member.parameters)
+
+
+def data_of(members: Sequence[MemberKeys], defaults: MemberKeys) -> list[MemberData]:
+    """Each member's data over the default data. Those who have none share one mapping."""
+    usual = MemberData(defaults.data)
+    return [MemberData(defaults.data | m.data) if m.data else usual for m in members]
 
 
 def named(roster: Roster, chosen: Any) -> str:

@@ -14,6 +14,7 @@ from gridpact.market.errors import InputError
 from gridpact.scenarios.building.curves import member_curves, refuse_text
 from gridpact.scenarios.building.days import SeriesByDay
 from gridpact.scenarios.building.driving import TRIP_KEYS, trips_from_keys
+from gridpact.scenarios.building.entries import split_entries
 from gridpact.scenarios.building.heat import measured_heat
 from gridpact.scenarios.building.series import Opened, Reader
 from gridpact.scenarios.building.trips import measured_trips
@@ -30,6 +31,7 @@ from gridpact.scenarios.reading.shapes import sum_among, summaries
 from gridpact.scenarios.reading.times import ANY_YEAR
 from gridpact.scenarios.roster import (
     Roster,
+    data_of,
     member_keys,
     merge_members,
     own_or_default,
@@ -101,8 +103,8 @@ def _without_needs(
     """The scenario's own members, less those named in `without`, whose profiles are not read."""
     settings, problems = reader.settings, Problems()
     tables, rows = open_profiles(reader, problems)
-    members = merge_members(rows, settings.members, label)
     load = tables.get("load")
+    members, _ = split_entries(merge_members(rows, settings.members, label), load, settings, label)
     if load and (not members or (settings.profiles.members and not rows)):
         columns = _members_columns(load, reader)
         names = [words.without_unit(column) or column for column in columns]
@@ -127,6 +129,7 @@ def _without_needs(
         [own_or_default(member, settings.defaults, "coalition") for member in members],
         SeriesByDay((base_kw, pv_kw), timeline, again),
         base_kw.mean(axis=1),
+        data=data_of(members, settings.defaults),
     )
 
 

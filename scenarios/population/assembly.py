@@ -1,42 +1,64 @@
 """Who takes part: the scenario's own members, a population, or a population and some of them."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 from gridpact.market.errors import InputError
-from gridpact.scenarios.building.measured import measured_roster, roster_on
+from gridpact.scenarios.building.entries import split_entries
+from gridpact.scenarios.building.measured import measured_roster, open_profiles, roster_on
+from gridpact.scenarios.building.own_series import SeriesReader
 from gridpact.scenarios.building.series import Reader
 from gridpact.scenarios.limits import check_members
+from gridpact.scenarios.population.amendments import amended
 from gridpact.scenarios.population.cars import with_cars
 from gridpact.scenarios.population.draws import Draws
 from gridpact.scenarios.population.heating import with_heat_pumps
 from gridpact.scenarios.population.resampled import resampled_roster
 from gridpact.scenarios.population.synthetic import synthetic_roster, weather_of
-from gridpact.scenarios.problems import listing, suggest
-from gridpact.scenarios.roster import Roster, joined
+from gridpact.scenarios.problems import Problems, listing, suggest
+from gridpact.scenarios.roster import Roster, joined, merge_members
+from gridpact.scenarios.schema.members import Member
 from gridpact.scenarios.schema.population import Population
 from gridpact.scenarios.timeline import Timeline
 
 _ADDED = "added"
 """The `kind` of a member that joins a population as it is."""
+_BESIDE_ANY_POPULATION = ("members", "series")
+"""The keys of `[profiles]` that do not by themselves give the scenario members of its own."""
 
 
 def assemble_roster(reader: Reader, timeline: Timeline, label: str) -> Roster:
     """Every member of the scenario. Those that `population.add` names follow the population."""
-    settings, population = reader.settings, reader.settings.population
+    settings, unread = reader.settings, Problems()
+    tables, rows = open_profiles(reader, unread)  # `measured_roster` tells what cannot be read
+    entries = merge_members(rows, settings.members, label)
+    listed, amendments = split_entries(entries, tables.get("load"), settings, label)
+    population, own = settings.population, None
+    files = (file for key, file in settings.profiles if key not in _BESIDE_ANY_POPULATION)
+    if population is None or listed or any(files) or unread.found:
+        own = measured_roster(reader, timeline, label)
     if population is None:
-        return measured_roster(reader, timeline, label)
-    files = settings.profiles
-    if not (any(file for _, file in files) or settings.members):
-        if population.add:
-            raise InputError(
-                f"{label}: population.add is set, but the scenario has no members of its own. "
-                "List [[members]], set profiles.load, or remove it."
-            )
-        return _equipped(
-            synthetic_roster(population, reader, timeline), population, reader, timeline
-        )
-    own = measured_roster(reader, timeline, label)
-    added = _added_names(population, own, label)
+        assert own is not None
+        roster, sources = own, own.names
+    else:
+        columns = tables["load"].by_member("load") if "load" in tables else ()
+        others = [*(own.names if own else ()), *columns]
+        roster, sources = _populated(population, own, amendments, others, reader, timeline, label)
+    series = SeriesReader(roster.names, sources, own.names if own else (), reader, timeline, label)
+    return replace(roster, series=series.read(listed, amendments))
+
+
+def _populated(
+    population: Population,
+    own: Roster | None,
+    amendments: Sequence[Member],
+    others: Sequence[str],
+    reader: Reader,
+    timeline: Timeline,
+    label: str,
+) -> tuple[Roster, tuple[str, ...]]:
+    """The population with any added members, and the name of each one's donor, or else its own."""
+    settings, added = reader.settings, _added_names(population, own, label)
     check_members(population.size + len(added), f"{label} has")
 
     def donors_on(other_days: Timeline) -> Roster | None:
@@ -45,15 +67,21 @@ def assemble_roster(reader: Reader, timeline: Timeline, label: str) -> Roster:
         except InputError:
             return None
 
-    donors = own.without(added)
-    if donors.names:
-        drawn = resampled_roster(
+    donors = own.without(added) if own else None
+    if donors and donors.names:
+        bare = resampled_roster(
             population, settings.seed, timeline, donors, donors_on, reader.notes
         )
+        sources = tuple(bare.kinds or ())
     else:
-        drawn = synthetic_roster(population, reader, timeline)
-    drawn = _equipped(drawn, population, reader, timeline)
-    return _joined(drawn, own.without(set(donors.names)), label) if added else drawn
+        bare = synthetic_roster(population, reader, timeline)
+        sources = bare.names
+    drawn = _equipped(bare, population, reader, timeline)
+    drawn = amended(drawn, bare, amendments, others, reader, timeline, label)
+    if own is None or not added:
+        return drawn, sources
+    joining = own.without(set(own.names) - added)
+    return _joined(drawn, joining, label), sources + joining.names
 
 
 def _equipped(drawn: Roster, population: Population, reader: Reader, timeline: Timeline) -> Roster:
@@ -71,13 +99,20 @@ def _equipped(drawn: Roster, population: Population, reader: Reader, timeline: T
     return drawn
 
 
-def _added_names(population: Population, own: Roster, label: str) -> set[str]:
+def _added_names(population: Population, own: Roster | None, label: str) -> set[str]:
+    if own is None:
+        if population.add:
+            raise InputError(
+                f"{label}: population.add is set, but the scenario has no members of its own. "
+                "List [[members]] that each have a load, set profiles.load, or remove it."
+            )
+        return set()
     if isinstance(population.add, bool):
         return set(own.names if population.add else ())
     for name in sorted(set(population.add) - set(own.names)):
         raise InputError(
             f"{label}: population.add names {name!r}, which is none of the scenario's own "
-            f"members. {suggest(name, own.names)}"
+            f"members: those that have a load. {suggest(name, own.names)}"
         )
     return set(population.add)
 

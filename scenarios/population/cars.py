@@ -74,4 +74,9 @@ def with_cars(
     roster = replace(roster, keys=keys)
     if defaults.model_fields_set & set(TRIP_KEYS):
         return with_part(roster, trips_from_keys(roster, new, timeline))
-    return with_part(roster, Part(_DrawnTrips(draws, new, keys["ev_kwh"][new], timeline), new))
+    return with_part(roster, drawn_trips(roster, new, draws, timeline))
+
+
+def drawn_trips(roster: Roster, rows: Ints, draws: Draws, timeline: Timeline) -> Part:
+    """The needs of the cars at `rows`. A member's trips do not depend on who else has a car."""
+    return Part(_DrawnTrips(draws, rows, roster.keys["ev_kwh"][rows], timeline), rows)

@@ -86,11 +86,7 @@ def with_heat_pumps(
 
     Each pump meets the coldest hour of the weather together with the highest use of hot water.
     """
-    buildings = _Buildings(
-        _SPACE_PER_DEGREE * roster.mean_load_kw * draws.factor("building", _BUILDING_SPREAD),
-        _WATER * roster.mean_load_kw,
-        defaults.cop if "cop" in defaults.model_fields_set else None,
-    )
+    buildings = _buildings(roster, defaults, draws)
     most_water = np.array([(1 + _WATER_BY_DAY) * _WATER_BY_HOUR.max()])
     heat_kw, cop = buildings.demand(np.array([weather.temperature_c.min()]), most_water)
     sizes = {
@@ -100,3 +96,24 @@ def with_heat_pumps(
     keys, new = deal_out(roster, draws.even("heat pump") < share, sizes, defaults)
     part = Part(_DrawnHeat(buildings, new, draws, weather, timeline), new)
     return with_part(replace(roster, keys=keys), part)
+
+
+def drawn_heat(
+    roster: Roster,
+    rows: Ints,
+    defaults: MemberKeys,
+    draws: Draws,
+    timeline: Timeline,
+    weather: Weather,
+) -> Part:
+    """The needs that the members at `rows` would have had, had they been dealt a heat pump."""
+    buildings = _buildings(roster, defaults, draws)
+    return Part(_DrawnHeat(buildings, rows, draws, weather, timeline), rows)
+
+
+def _buildings(roster: Roster, defaults: MemberKeys, draws: Draws) -> _Buildings:
+    return _Buildings(
+        _SPACE_PER_DEGREE * roster.mean_load_kw * draws.factor("building", _BUILDING_SPREAD),
+        _WATER * roster.mean_load_kw,
+        defaults.cop if "cop" in defaults.model_fields_set else None,
+    )

@@ -5,7 +5,7 @@ of one home do not move in step. PV is always the day's own, since all share the
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -25,7 +25,9 @@ _SCALED = ("battery_kw", "battery_kwh", "heat_pump_kw", "heat_store_kwh")
 
 
 @dataclass(frozen=True)
-class _Profiles:
+class ResampledProfiles:
+    """A day's base load and PV of every copy."""
+
     weeks: list[tuple[Timeline, Roster]]  # the run's own days come first
     week: Ints
     donor: Ints
@@ -47,6 +49,13 @@ class _Profiles:
             self.load_scale[:, None] * np.array(loads)[self.week, self.donor],
             self.pv_scale[:, None] * own.profiles(day)[1][self.pv_donor],
         )
+
+    def with_pv(self, rows: Ints, pv_kw: Floats) -> "ResampledProfiles":
+        """The same, with the PV at `rows` scaled to `pv_kw`. The scale is NaN if there is none."""
+        theirs, scale = self.weeks[0][1].keys["pv_kw"][self.pv_donor[rows]], self.pv_scale.copy()
+        lacking = np.where(pv_kw > 0, np.nan, 0.0)
+        scale[rows] = np.divide(pv_kw, theirs, out=lacking, where=theirs > 0)
+        return replace(self, pv_scale=scale)
 
 
 def resampled_roster(
@@ -89,11 +98,12 @@ def resampled_roster(
         keys=keys,
         policies=[measured.policies[d] for d in donor.tolist()],
         coalitions=[measured.coalitions[d] for d in donor.tolist()],
-        profiles=_Profiles(weeks, week, donor, scale, pv_donor, pv_scale),
+        profiles=ResampledProfiles(weeks, week, donor, scale, pv_donor, pv_scale),
         mean_load_kw=mean_kw,
         kinds=[measured.names[d] for d in donor.tolist()],
         drawn=population.size,
         needs=GatheredNeeds(keys, [Part(measured.needs, np.arange(len(donor)), donor, scale)]),
+        data=[measured.data[d] for d in donor.tolist()],
     )
     notes.append(_resampling_note(measured.names, donor))
     return with_behaviour(roster, population, draws)

@@ -10,7 +10,7 @@ from gridpact.scenarios.population.draws import Draws
 from gridpact.scenarios.population.equipment import battery_keys, owners, with_behaviour
 from gridpact.scenarios.population.loads import HABITS, Loads
 from gridpact.scenarios.population.weather import ROOFS, Weather, load_weather
-from gridpact.scenarios.roster import Roster, member_keys, policy_of
+from gridpact.scenarios.roster import Roster, data_of, member_keys, policy_of
 from gridpact.scenarios.schema.population import Kind, Population
 from gridpact.scenarios.timeline import Timeline
 
@@ -19,7 +19,9 @@ _CLOUD = 0.08
 
 
 @dataclass(frozen=True)
-class _Profiles:
+class SyntheticProfiles:
+    """A day's base load and PV of every member."""
+
     loads: Loads
     roof: Ints
     pv_kw: Floats
@@ -76,8 +78,9 @@ def synthetic_roster(population: Population, reader: Reader, timeline: Timeline)
         keys=keys,
         policies=[policy_of(settings.defaults, settings.defaults)] * size,
         coalitions=[settings.defaults.coalition] * size,
-        profiles=_Profiles(loads, roof, keys["pv_kw"], timeline),
+        profiles=SyntheticProfiles(loads, roof, keys["pv_kw"], timeline),
         mean_load_kw=mean_kw,
         drawn=size,
+        data=data_of([settings.defaults], settings.defaults) * size,
     )
     return with_behaviour(replace(roster, kinds=kinds), population, draws)

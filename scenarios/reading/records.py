@@ -16,6 +16,7 @@ from gridpact.scenarios.overrides import parse_value
 from gridpact.scenarios.problems import Problems, explain, listing, suggest
 from gridpact.scenarios.reading import words
 from gridpact.scenarios.reading.cache import by_content
+from gridpact.scenarios.reading.data_columns import DATA, content_of, typed
 from gridpact.scenarios.reading.layout import MOST_TITLE_ROWS
 from gridpact.scenarios.reading.numbers import is_number, read_numbers
 from gridpact.scenarios.reading.options import Options
@@ -23,7 +24,7 @@ from gridpact.scenarios.reading.quantities import divisor, split_cell, split_hea
 from gridpact.scenarios.reading.stamps import parse_times
 from gridpact.scenarios.reading.table import Table, filled, join_cells, read_table, trimmed
 from gridpact.scenarios.schema.fields import Clock, Section
-from gridpact.scenarios.schema.members import OWN_SERIES
+from gridpact.scenarios.schema.members import NO_COLUMNS
 
 Record = TypeVar("Record", bound=Section)
 Headings = Mapping[str, re.Pattern[str] | None]
@@ -102,8 +103,10 @@ def read_rows(
             f"{table.label} has {len(table):,} rows, and the limit is {most:,}. Use part of it."
         )
     fields = {field.alias or name: field for name, field in section.model_fields.items()}
-    known = {name: (other_headings or {}).get(name) for name in fields if name not in OWN_SERIES}
+    known = {name: (other_headings or {}).get(name) for name in fields if name not in NO_COLUMNS}
     required = [name for name in known if fields[name].is_required()]
+    if "data" in fields:
+        known[DATA] = None
     table = _without_footer(_find_body(table, known, required), notes)
     keys = _keys_of_columns(table, known, what, problems, notes)
     for name in (name for name in required if name not in keys.values()):
@@ -132,6 +135,8 @@ def _key_for(heading: str, known: Headings) -> str | None:
     """`Battery (kWh)` is `battery_kwh`, and `pv_kw [kW]` is `pv_kw`."""
     if heading.casefold().startswith("parameters.") and "parameters" in known:
         return "parameters." + heading.partition(".")[2]
+    if DATA in known and heading.casefold().startswith(DATA):
+        return DATA + name if (name := heading[len(DATA) :].strip()) else None
     folded = [words.fold(text) for text in (heading, split_heading(heading)[0])]
     spellings = [_SYNONYMS.get(name, name.replace("_kwp", "_kw")) for name in folded]
     if unit := words.as_unit(split_heading(heading)[1].removesuffix("p")):
@@ -193,25 +198,32 @@ def _keys_of_columns(
     table: Table, known: Headings, what: str, problems: Problems, notes: list[str]
 ) -> dict[int, str]:
     """A column of text that resembles no key is a remark. One of numbers may be meant to count."""
-    keys, unused = {}, []
+    keys, unused, spelt = {}, [], [key for key in known if key != DATA]
+
+    def keeping(heading: str) -> str:
+        name = DATA + (heading if heading.casefold() != DATA else "NAME")
+        return f" To keep it for your policies, name it {name!r}." if DATA in known else ""
+
     rows = [table.row(k) for k in range(min(len(table), 50))]
     for column, heading in enumerate(table.header):
         if key := _key_for(heading, known):
             keys[column] = key
         elif heading and not heading.startswith(("#", "Unnamed")):
             cells = [row[column] for row in rows if column < len(row) and row[column]]
-            near = difflib.get_close_matches(words.fold(heading), known, 1, 0.7)
+            near = difflib.get_close_matches(words.fold(heading), spelt, 1, 0.7)
             if not any(known.values()) and (near or (cells and all(map(is_number, cells)))):
                 problems.add(
                     f"{table.label}: {heading!r} is not a key of {what}. "
-                    f"{suggest(words.fold(heading), known)} A remark's column starts with #."
+                    f"{suggest(words.fold(heading), spelt)} A remark's column starts with #."
+                    + keeping(heading)
                 )
             else:
                 unused.append(heading)
     for key in (key for key, count in Counter(keys.values()).items() if count > 1):
         problems.add(f"{table.label} has two columns named {key!r}. Remove one.")
     if unused:
-        notes.append(f"{table.label}: {listing(unused)} is no key of {what}, so it is unused.")
+        fault = f"{table.label}: {listing(unused)} is no key of {what}"
+        notes.append(f"{fault}, so it is unused.{keeping(unused[0])}")
     return keys
 
 
@@ -228,6 +240,14 @@ def _typed_rows(
     cells = [(table.row(k) + [""] * len(table.header)) for k in range(len(table))]
     units = {k: _unit_of(keys[k], section) for k in numeric}
     usual = {k: _heading_divisor(table, k, units[k], problems, notes) for k in numeric}
+    contents = {
+        column: content_of(table, column, [row[column] for row in cells], notes)
+        for column, key in keys.items()
+        if key.startswith(DATA)
+    }
+    for column in (column for column, content in contents.items() if content == "numbers"):
+        numeric.append(column)  # one decimal mark serves the whole table
+        units[column], usual[column] = "", 1
     plain = [[_without_unit(row[k], units[k], usual[k]) for k in numeric] for row in cells]
     bare = [join_cells([text for text, _ in row], table.delimiter) for row in plain]
     numbers = replace(table, records=bare, header=[table.header[k] for k in numeric] or [""])
@@ -239,7 +259,9 @@ def _typed_rows(
             if math.isfinite(value):
                 row[keys[column]] = value / parts
             elif row.pop(keys[column], None) and len(problems.found) < _MOST_PROBLEMS:
-                required = section.model_fields[keys[column]].is_required()
+                required = (
+                    column not in contents and section.model_fields[keys[column]].is_required()
+                )
                 problems.add(
                     f"{table.place(index, column)}: {own[column]!r} is not a number. Write it as "
                     f"in 1.5{'' if required else ', or leave the cell empty for the default'}."
@@ -256,6 +278,11 @@ def _typed_rows(
             value = value.lower() if value.lower() in ("true", "false") else value
             row.setdefault("parameters", {})[key.partition(".")[2]] = parse_value(value)
         rows.append(row)
+    for column, content in contents.items():
+        found = typed([row.pop(keys[column], None) for row in rows], content)
+        for row, datum in zip(rows, found, strict=True):
+            if datum is not None:
+                row.setdefault("data", {})[keys[column].removeprefix(DATA)] = datum
     return rows
 
 
