@@ -14,6 +14,7 @@ from gridpact.market.errors import SCENARIO_FAULTS, GridpactError, InputError
 from gridpact.market.execution.parallel import Progress, Workers, available_cores, silent
 from gridpact.market.execution.watching import watching
 from gridpact.runs.execution.disk_space import announce_size
+from gridpact.runs.results.csv_files import read_header
 from gridpact.runs.results.journal import Journal
 from gridpact.runs.results.result import Result
 from gridpact.runs.results.trace import Trace
@@ -158,7 +159,9 @@ def _play(
     from gridpact.runs.results.resuming import catch_up
     from gridpact.runs.results.tables import DayTables
 
-    scenario, tables, context = journal.scenario, DayTables(journal.scenario), model._context
+    scenario, context = journal.scenario, model._context
+    stored = read_header(journal.folder / "member_days.csv") if journal.days else []
+    tables = DayTables(scenario, stored)
     context.bus.listener = trace
     if journal.days:
         catch_up(model, journal.folder, journal.days)

@@ -79,8 +79,13 @@ def _as_typed(heading: str) -> str:
     return heading[1:] if as_text(heading[1:]) == heading else heading
 
 
+def read_header(path: Path) -> list[str]:
+    """The names of a table's columns."""
+    return [_as_typed(heading) for heading in pd.read_csv(path, nrows=0).columns]
+
+
 def _options(path: Path) -> dict[str, Any]:
-    header = pd.read_csv(path, nrows=0).columns.map(_as_typed)
+    header = pd.Index(read_header(path))
     return {
         "header": 0,
         "names": list(header),

@@ -1,13 +1,13 @@
 """Measures of what emerges from day to day. A ratio with no meaning is NaN, and is left empty."""
 
 import math
-import numbers
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from gridpact.agents.policies.catalogue import label_of
 from gridpact.agents.policies.guard import Guard
@@ -16,6 +16,13 @@ from gridpact.market.arrays import Floats
 from gridpact.market.errors import InputError
 from gridpact.runs.results.csv_files import RESERVED_COLUMNS, CsvReader, append_csv, read_csv
 from gridpact.runs.results.folder import replacing
+from gridpact.runs.results.member_metrics import (
+    finite_or_nan,
+    is_member_column,
+    is_one_number,
+    member_values,
+    metrics_among,
+)
 from gridpact.scenarios.plugins import find_object
 from gridpact.scenarios.scenario import Scenario
 from gridpact.scenarios.schema.members import ALONE
@@ -80,10 +87,15 @@ def complete_census(folder: Path) -> None:
 
 
 class UserMetrics:
-    """The functions that the scenario's `[metrics]` name."""
+    """The functions that the scenario's `[metrics]` name.
 
-    def __init__(self, scenario: Scenario) -> None:
-        self._label = scenario.label
+    A run that goes on passes the `stored` columns of its `member_days.csv`.
+    """
+
+    def __init__(self, scenario: Scenario, stored: Sequence[str] = ()) -> None:
+        self._label, names = scenario.label, scenario.settings.metrics
+        by_member = metrics_among(stored, names)
+        self._by_member = {name: name in by_member for name in names} if stored else {}
         self._functions: dict[str, Callable[[DayResult], Any]] = {}
         for name, target in scenario.settings.metrics.items():
             key, found = f"{scenario.label}: metrics.{name}", target
@@ -93,7 +105,8 @@ class UserMetrics:
                 raise InputError(f'{key} is {target!r}, but must name a function: "file.py:name".')
             self._functions[name] = found
 
-    def add_to(self, row: dict[str, Any], day: DayResult) -> None:
+    def add_to(self, row: dict[str, Any], members: pd.DataFrame, day: DayResult) -> None:
+        """Add each metric to the day's `row`, and to `members` if it has a value for each."""
         for name, function in self._functions.items():
             if (
                 name in row
@@ -106,6 +119,24 @@ class UserMetrics:
             guard = Guard(f"Metric {name!r} on {day.date}")
             with np.errstate(all="ignore"):
                 value = guard.call(function, day)
-            if value is not None and not isinstance(value, numbers.Real | np.bool_):
-                raise guard.error(type(value).__name__, "Return one number, or None")
-            row[name] = float(value) if value is not None and math.isfinite(value) else math.nan
+            values = None if is_one_number(value) else member_values(value, day.names, guard)
+            self._check_kind(name, values is not None, guard)
+            if values is None:
+                row[name] = finite_or_nan(value)
+                continue
+            if name in members or is_member_column(name):
+                raise InputError(
+                    f"{self._label}: metrics.{name} gives a value for each member, and is named "
+                    "like a column of member_days.csv or members.csv. Rename it."
+                )
+            members[name], known = values, values[~np.isnan(values)]
+            row[name] = finite_or_nan(known.mean()) if len(known) else math.nan
+
+    def _check_kind(self, name: str, by_member: bool, guard: Guard) -> None:
+        """The first day fixes the columns of the tables."""
+        if self._by_member.setdefault(name, by_member) != by_member:
+            kinds = ("one number or None", "a value for each member")
+            raise guard.error(
+                f"{kinds[by_member]}, after {kinds[not by_member]} on the days before",
+                "Return the same kind on every day, with NaN for each member who has no value",
+            )

@@ -1,6 +1,7 @@
 """A settled day, as rows of the result's tables."""
 
 import json
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -43,11 +44,14 @@ METER_COLUMNS = (
 
 
 class DayTables:
-    """Call it with a day and the flows of its sharing graph, to get each table's rows by name."""
+    """Call it with a day and the flows of its sharing graph, to get each table's rows by name.
 
-    def __init__(self, scenario: Scenario) -> None:
+    A run that goes on passes the `stored` columns of its `member_days.csv`.
+    """
+
+    def __init__(self, scenario: Scenario, stored: Sequence[str] = ()) -> None:
         self._scenario, self._names = scenario, np.array(scenario.assets.sites.names, dtype=object)
-        self._census, self._user_metrics = Census(scenario), UserMetrics(scenario)
+        self._census, self._user_metrics = Census(scenario), UserMetrics(scenario, stored)
 
     def __call__(self, settled: Settlement, shared: Transfers) -> dict[str, pd.DataFrame]:
         scenario, names, day = self._scenario, self._names, settled.day
@@ -77,7 +81,7 @@ class DayTables:
             risk = PvRisk(settled.equilibrium.billed_plan, day.pv_scenarios, assets)
             row |= risk.figures()
             tables |= risk.tables(day.date, names, times)
-        self._user_metrics.add_to(row, settled.result)
+        self._user_metrics.add_to(row, tables["member_days"], settled.result)
         tables["days"] = pd.DataFrame([row])
         if scenario.lines is not None:
             tables["lines"] = _lines(scenario.lines, shared, names, times)

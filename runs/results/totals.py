@@ -15,7 +15,7 @@ from gridpact.agents.policies.catalogue import label_of
 from gridpact.agents.settlement.shortfalls import shortfall_notes
 from gridpact.market.devices.base import BATTERY, SHORTFALL
 from gridpact.market.pricing.guarantee import GUARANTEES
-from gridpact.runs.results.csv_files import CsvReader, append_csv, read_csv
+from gridpact.runs.results.csv_files import CsvReader, append_csv, read_csv, read_header
 from gridpact.runs.results.folder import FORMAT_VERSION
 from gridpact.runs.results.indicators import (
     CASES,
@@ -24,6 +24,7 @@ from gridpact.runs.results.indicators import (
     run_totals,
     uncertainty_totals,
 )
+from gridpact.runs.results.member_metrics import metrics_among
 from gridpact.runs.results.metrics import complete_census
 from gridpact.scenarios.saving import unsaved_classes
 from gridpact.scenarios.scenario import Scenario
@@ -52,22 +53,27 @@ def sum_up(
 
 
 def _member_totals(folder: Path, scenario: Scenario) -> pd.DataFrame:
-    """Sums over the days, with the last day's coalition and policy."""
+    """Sums over the days, with the last day's coalition and policy, and the means of metrics."""
     names = pd.Index(scenario.member_names, name="name")
+    metrics = metrics_among(read_header(folder / "member_days.csv"), scenario.settings.metrics)
     totals: Any = 0
+    counts: Any = 0
     last = pd.DataFrame("", names, ["coalition", "policy"])
     for part in CsvReader(folder / "member_days.csv"):
         part["std_error"] **= 2  # each day's estimate is drawn independently
         totals += part.groupby("name").sum(numeric_only=True).reindex(names, fill_value=0)
+        counts += part.groupby("name")[metrics].count().reindex(names, fill_value=0)
         last.update(part.groupby("name")[["coalition", "policy"]].last())
     totals["std_error"] **= 0.5
+    means, totals = totals[metrics] / counts.where(counts > 0), totals.drop(columns=metrics)
     keys = scenario.roster.keys
     sizes = {key: keys[key] for key in ("pv_kw", "battery_kw", "battery_kwh")}
     for size, other in (("ev_kwh", "ev_kw"), ("heat_pump_kw", "heat_store_kwh")):
         sizes |= (
             {size: keys[size], other: keys[other] * (keys[size] > 0)} if keys[size].any() else {}
         )
-    return totals.join(last).assign(kind=scenario.roster.kinds or "", **sizes).reset_index()
+    table = totals.join(last).assign(kind=scenario.roster.kinds or "", **sizes)
+    return table.join(means).reset_index()
 
 
 def _write_graph(folder: Path, scenario: Scenario) -> None:
