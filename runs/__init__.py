@@ -1,6 +1,7 @@
 """Running scenarios, and reading what they leave behind."""
 
 from gridpact.market.errors import InfeasibleError, PolicyError, SolverError
+from gridpact.runs.extending import extend
 from gridpact.runs.results.member_statement import Statement
 from gridpact.runs.results.result import Result, load_result
 from gridpact.runs.runner import run
@@ -14,6 +15,7 @@ __all__ = [
     "SolverError",
     "Statement",
     "Sweep",
+    "extend",
     "load_result",
     "load_sweep",
     "run",

@@ -82,11 +82,15 @@ def run(
     """
     if not isinstance(scenario, Scenario):
         scenario = load_scenario(scenario)
-    if workers is not None and workers < 1:
-        raise InputError(f"workers is {workers}, but must be at least 1.")
+    check_workers(workers)
     folder = Path(tempfile.mkdtemp(prefix="gridpact-") if out is None else out).expanduser()
     journal = Journal(folder, scenario, trace, overwrite, prosumer_class)
     return run_into(journal, workers, scheduler, report, progress, temporary=out is None)
+
+
+def check_workers(workers: int | None) -> None:
+    if workers is not None and workers < 1:
+        raise InputError(f"workers is {workers}, but must be at least 1.")
 
 
 def run_into(
@@ -96,8 +100,12 @@ def run_into(
     report: bool,
     progress: Progress,
     temporary: bool = False,
+    keep_days: bool = True,
 ) -> Result:
-    """Play the days that `journal` lacks. A `temporary` folder goes when its result does."""
+    """Play the days that `journal` lacks. A `temporary` folder goes when its result does.
+
+    With `keep_days`, the days before a fault of the scenario are summed up as a result.
+    """
     from gridpact.runs.results.totals import sum_up
 
     scenario = journal.scenario
@@ -106,12 +114,10 @@ def run_into(
     try:
         with ExitStack() as stack:
             stack.enter_context(journal)
-            if runs_users_code(scenario) or journal.prosumer_class:
-                stack.enter_context(watching())
             announce_size(scenario, journal.folder, journal.days)
             model = _build(journal, workers or available_cores(), scheduler, progress, stack)
             log = stack.enter_context(closing(Trace())) if journal.traced else None
-            failure = _play(model, journal, log, final)
+            failure = _play(model, journal, log, final if keep_days else ())
             stopped = None if failure is None else str(failure)
             journal.finish(
                 sum_up(journal.folder, scenario, stopped, journal.prosumer_class),
@@ -130,6 +136,17 @@ def run_into(
     return result
 
 
+def recall(
+    journal: Journal, folder: Path, workers: int | None, scheduler: str | None, progress: Progress
+) -> None:
+    """Check that the last day of the result in `folder` still comes out the same. Write nothing."""
+    from gridpact.runs.results.resuming import catch_up
+
+    with ExitStack() as stack:
+        model = _build(journal, workers or available_cores(), scheduler, progress, stack)
+        catch_up(model, folder, journal.scenario.timeline.days)
+
+
 def _build(
     journal: Journal, workers: int, scheduler: str | None, progress: Progress, stack: ExitStack
 ) -> "Microgrid":
@@ -137,6 +154,8 @@ def _build(
     from gridpact.runs.execution.duration import announce_slow_path
 
     scenario, prosumer_class = journal.scenario, journal.prosumer_class or Prosumer
+    if runs_users_code(scenario) or journal.prosumer_class:
+        stack.enter_context(watching())
     model = Microgrid(scenario, workers=workers, prosumer_class=prosumer_class)
     model.datacollector, model._context.progress = None, progress
     if scheduler is not None:

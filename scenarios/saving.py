@@ -11,6 +11,9 @@ from gridpact.scenarios.plugins import python_file
 from gridpact.scenarios.scenario import Scenario
 from gridpact.scenarios.schema.fields import File
 
+UNSAVED = " was passed from Python, so this folder does not hold its code."
+"""How a result's note on each of `unsaved_classes` ends."""
+
 
 def scenario_files(scenario: Scenario) -> dict[str, bytes]:
     """The content of `scenario.toml` and of each input, by path within the folder."""

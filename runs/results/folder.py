@@ -4,6 +4,7 @@ import json
 import logging
 import os
 import re
+import shutil
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -18,6 +19,8 @@ SUMMARY = "summary.json"
 UNFINISHED = "unfinished.json"
 REPORT = "report.html"
 PLOTS = "plots"
+EXTENSION = ".extension"
+"""The folder within a result in which more days are added to it."""
 _DAILY = (
     "schedule",
     "flows",
@@ -117,6 +120,13 @@ def clear_result(folder: Path, keep: Collection[str] = ()) -> None:
             path.unlink()
     with suppress(OSError):  # it still holds the user's own files
         (folder / "inputs").rmdir()
+    if (folder / EXTENSION).is_dir():
+        shutil.rmtree(folder / EXTENSION)
+    warn_of_old_plots(folder)
+
+
+def warn_of_old_plots(folder: Path) -> None:
+    """Call this when the result in `folder` is replaced."""
     if (folder / PLOTS).is_dir():
         _log.warning(
             "%s shows the result that was replaced. Export the plots again, or remove it.",

@@ -62,6 +62,11 @@ class Census:
         self._coalitions = (*scenario.coalition_names, ALONE)
         self._policies = list(dict.fromkeys(label_of(p.name) for p in scenario.roster.policies))
 
+    @property
+    def columns(self) -> list[str]:
+        sizes = [f"size_{name}" for name in self._coalitions]
+        return sizes + [f"share_{name}" for name in self._policies]
+
     def __call__(self, day: DayResult) -> dict[str, float]:
         sizes, users = Counter(day.coalition), Counter(day.policy)
         columns: dict[str, float] = {f"size_{name}": sizes[name] for name in self._coalitions}

@@ -26,7 +26,7 @@ from gridpact.runs.results.indicators import (
 )
 from gridpact.runs.results.member_metrics import metrics_among
 from gridpact.runs.results.metrics import complete_census
-from gridpact.scenarios.saving import unsaved_classes
+from gridpact.scenarios.saving import UNSAVED, unsaved_classes
 from gridpact.scenarios.scenario import Scenario
 
 _LIBRARIES = ("gridpact", "numpy", "scipy", "pandas", "numba", "mesa", "piqp", "cvxpy", "ecos")
@@ -211,10 +211,7 @@ def _stability(folder: Path, days: pd.DataFrame, count: int) -> dict[str, Any] |
 
 def _notes(scenario: Scenario, days: pd.DataFrame) -> list[str]:
     notes = list(scenario.notes)
-    notes += [
-        f"{name} was passed from Python, so this folder does not hold its code."
-        for name in unsaved_classes(scenario)
-    ]
+    notes += [name + UNSAVED for name in unsaved_classes(scenario)]
     dates: dict[str, list[str]] = {}
     for date, text in zip(days["date"], days["notes"], strict=True):
         for note in filter(None, text.split(NOTE_SEPARATOR)):
