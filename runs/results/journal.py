@@ -129,7 +129,8 @@ class Journal:
         self.days = mark["days"]
         for name in (SUMMARY, REPORT):
             (self.folder / name).unlink(missing_ok=True)
-        if self.days == self.scenario.timeline.days and self.prosumer_class is not None:
+        founding = self.prosumer_class is not None or self.scenario.settings.membership
+        if self.days == self.scenario.timeline.days and founding:
             del sizes[self.folder / "days.csv"]  # its census may have been completed since
         for path, size in sizes.items():
             os.truncate(path, size) if size else path.unlink(missing_ok=True)

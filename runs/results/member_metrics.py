@@ -17,7 +17,7 @@ MEMBER_COLUMNS = (
     *("date", "name", "cost_alone", "cost_allocated", "saving", "payment", "std_error"),
     *("bill_alone", "deviation_charge", "fee", "gain", "energy_kwh", "cuts", "coalition"),
     *("policy", "rebate", "kind", "pv_kw", "battery_kw", "battery_kwh", "ev_kwh", "ev_kw"),
-    *("heat_pump_kw", "heat_store_kwh"),
+    *("heat_pump_kw", "heat_store_kwh", "declared_cost", "declared_cost_alone"),
 )
 """What `member_days.csv` and `members.csv` may hold besides shortfalls and users' metrics."""
 REMEDY = (

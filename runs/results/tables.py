@@ -218,6 +218,8 @@ def _members(settled: Settlement, names: Any) -> pd.DataFrame:
             "cuts": day.cuts,
             "coalition": day.coalition,
             "policy": day.policy,
+            "declared_cost": day.declared_cost,
+            "declared_cost_alone": day.declared_cost_alone,
         }
         | {name + SHORTFALL: kwh for name, kwh in shortfalls(day).items()}
     )

@@ -40,7 +40,7 @@ def sum_up(
     (folder / "members.csv").unlink(missing_ok=True)
     append_csv(folder / "members.csv", members := _member_totals(folder, scenario))
     _write_graph(folder, scenario)
-    if prosumer_class is not None:
+    if prosumer_class is not None or scenario.settings.membership:
         complete_census(folder)
     summary = _summarise(folder, scenario, members, stopped)
     if prosumer_class is not None:

@@ -77,7 +77,9 @@ def reply_of(kind, members, rng):
     st.integers(1, 4),
 )
 def test_clearing_converges_for_any_reply_that_is_continuous_and_falls(seed, kind, count):
-    members, tariff = random_coalition(seed, 4, pv_scale=5 if kind == "skew" else 1, elasticity=np.nan)
+    members, tariff = random_coalition(
+        seed, 4, pv_scale=5 if kind == "skew" else 1, elasticity=np.nan
+    )
     bidders = Bidders(
         np.arange(count), lambda own: reply_of(kind, own, np.random.default_rng(seed))
     )
