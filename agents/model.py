@@ -17,6 +17,7 @@ from gridpact.agents.coordinator import Coordinator
 from gridpact.agents.graph import SharingGraph
 from gridpact.agents.operator import Operator
 from gridpact.agents.policies.catalogue import RULE
+from gridpact.agents.policies.hooks import has_hook, is_built_in
 from gridpact.agents.policies.outcomes import DayResult, Outcome, member_outcomes, operator_outcome
 from gridpact.agents.policies.shown import Neighbour
 from gridpact.agents.prosumer import Prosumer
@@ -264,6 +265,15 @@ class Microgrid(mesa.Model):
         self.running = goes_on
         if goes_on:
             self._reconsider(day, moves)
+
+    def _can_recall(self, day: int, stored: int) -> bool:
+        """Whether showing the agents the result of `day` is as good as playing it again.
+
+        A user's `act` may gather experience, from which its `learn` then learns.
+        """
+        agents = (*self._prosumers, *self._coordinators.values())
+        kinds = {type(agent.policy) for agent in agents}
+        return not any(has_hook(kind, "act") and not is_built_in(kind) for kind in kinds)
 
     def _reconsider(self, day: DayResult, moves: Mapping[int, str]) -> None:
         """Imitation and membership leave alone what a member has just set for itself."""

@@ -10,6 +10,7 @@ import numpy as np
 
 from gridpact.agents.acting.present import ACTED, Present
 from gridpact.agents.policies.guard import Guard
+from gridpact.agents.policies.hooks import is_built_in
 from gridpact.agents.policies.moments import Action, Moment
 from gridpact.agents.policies.views import Situation, View
 from gridpact.market.arrays import Floats, Ints
@@ -38,7 +39,7 @@ class Actor:
     @property
     def built_in(self) -> bool:
         """Such a policy keeps no state, and can act for many coalitions in one call."""
-        return str(type(self.policy).__module__).startswith("gridpact.agents.policies")
+        return is_built_in(type(self.policy))
 
     def copied(self) -> "Actor":
         """The same with a copy of its policy, to try a day that does not take place."""

@@ -34,12 +34,12 @@ class CoordinatorPolicy(ABC):
         """Optional. What the members do in one interval of the real day, as arrays (members,).
 
         Members whose own policies plan or act have already decided, and their entries are ignored.
-        This may keep state within a day. Only `learn` may carry it into the next.
+        This may keep state for later intervals and for `learn`.
         """
         return now.planned
 
     def learn(self, outcomes: Mapping[str, Outcome]) -> None:  # noqa: B027
-        """Take in how the day went for each member, by name. Only this may change later days."""
+        """Take in how the day went for each member, by name. This may change the policy's state."""
 
 
 class OptimalCoordinator(CoordinatorPolicy):

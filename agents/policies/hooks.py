@@ -14,8 +14,8 @@ def has_hook(kind: type, name: str) -> bool:
     built-in `act` goes with the built-in `plan`, and not with a subclass's own.
     """
     owner, planner = (next(c for c in kind.__mro__ if n in vars(c)) for n in (name, "plan"))
-    if _is_built_in(owner):
-        return not inspect.isabstract(owner) and _is_built_in(planner)
+    if is_built_in(owner):
+        return not inspect.isabstract(owner) and is_built_in(planner)
     method = inspect.getattr_static(kind, name)
     try:
         takes = _ARGUMENTS[name] + (not isinstance(method, staticmethod | classmethod))
@@ -25,5 +25,5 @@ def has_hook(kind: type, name: str) -> bool:
     return True
 
 
-def _is_built_in(kind: type) -> bool:
+def is_built_in(kind: type) -> bool:
     return kind.__module__.startswith("gridpact.agents.policies")

@@ -64,12 +64,12 @@ class Policy(ABC):
     def act(self, now: Moment) -> Action:
         """Optional. What to do in one interval of the real day. By default, what was planned.
 
-        This may keep state within a day. Only `learn` may carry it into the next.
+        This is called once an interval, and may keep state for later intervals and for `learn`.
         """
         return now.planned
 
     def learn(self, outcome: Outcome) -> None:  # noqa: B027
-        """Take in how the day went, once a day. Only this may change the policy for later days."""
+        """Take in how the day went, once a day. `plan` must not change the policy, but this may."""
 
 
 class Optimal(Policy):

@@ -22,14 +22,17 @@ if TYPE_CHECKING:
 
 
 def catch_up(model: "Microgrid", folder: Path, days: int) -> None:
-    """The last stored day is played again, to prove that the model is where it was."""
+    """The last stored day is played again, to prove that the model is where it was.
+
+    So is any other that leaves the model more than its result says.
+    """
     for stored in _stored_days(folder, model._context.scenario, days):
         model._context.progress("Recalling stored days", stored.day + 1, days)
-        if stored.day < days - 1:
-            model._advance_day(stored)
-            continue
         for prosumer, coalition in zip(model.prosumers, stored.coalition, strict=True):
             prosumer._coalition = coalition  # moves are chosen only after a day that is played
+        if stored.day < days - 1 and model._can_recall(stored.day, days):
+            model._advance_day(stored)
+            continue
         model.step_day()
         pairs = (
             (getattr(day, each.name) for day in (stored, model.last_day))

@@ -49,7 +49,7 @@ def test_a_lie_is_carried_out_on_the_real_battery_and_never_lowers_the_true_tota
     assert_money_adds_up(told)
     assert_allclose(told.members["cost_alone"], honest.members["cost_alone"], atol=1e-7)
     assert told.members["cost_allocated"].sum() > honest.members["cost_allocated"].sum() + 1e-4
-    assert (by_member(told, "charge_kw")["h0"].max() == 0) == (story.get("battery_kw") == 0)
+    assert (by_member(told, "charge_kw")["h0"].max() == 0) == ("battery_kwh" not in story)
 
 
 def test_one_who_stands_alone_declares_nothing_and_a_run_with_lies_resumes():
