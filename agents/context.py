@@ -1,10 +1,10 @@
 """What the agents of one model share, so that none of them needs to know the model itself."""
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cache, partial
-from typing import Any
+from functools import lru_cache, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -19,11 +19,21 @@ from gridpact.market.clearing.replies import Replies, empty_replies
 from gridpact.market.errors import InputError
 from gridpact.market.execution.parallel import Progress, Workers, silent
 from gridpact.market.members import Members
+from gridpact.market.pricing.period import Period
 from gridpact.scenarios.scenario import Day, Scenario
 
 
 class RefusedChange(InputError, AttributeError):
     """Something was set, added or removed that the model cannot follow."""
+
+
+class Foresight(NamedTuple):
+    """The `days` on which today's tariffs are judged, and the band and name of each price."""
+
+    period: Period
+    days: Sequence[Day]
+    keys: Sequence[tuple[int, str]] = ()
+    note: str = ""
 
 
 @dataclass
@@ -38,11 +48,14 @@ class Context:
     under_way: bool = False
     """Whether the day has begun, and is not yet settled."""
     day: Day = field(init=False)
-    calendar: Calendar = field(init=False)
+    baseline_day: Day = field(init=False)
+    """The same day, from where the initial tariff would have left the stores within a period."""
+    foresight: Foresight = field(init=False)
     tally: Tally = field(init=False)
 
     def __post_init__(self) -> None:
         self.executor = PolicyExecutor(self.workers)
+        self._series = lru_cache(maxsize=32)(self.scenario.roster.series)
         self._replies: Replies | None = None
         self.neighbour: Callable[[int], Neighbour]
         """A member as its neighbours know it. The model sets this."""
@@ -53,13 +66,16 @@ class Context:
         """The day that is under way, or else the next."""
         return self.scenario.timeline.date(self.days_done)
 
-    def surroundings(self, position: int | None = None) -> Surroundings:
+    def calendar_of(self, day: Day) -> Calendar:
+        seed, charges = self.scenario.settings.seed, day.terms.charges
+        return Calendar(day.index, day.date, day.hour, seed, charges)
+
+    def surroundings(self, day: Day, position: int | None = None) -> Surroundings:
         """Those of the member at `position`, or else of all members as a coordinator sees them."""
-        roster = self.scenario.roster
+        data, series = self.scenario.roster.data, partial(self._series, day.index)
         if position is None:
-            return LookedUp(np.arange(len(roster.names)), tuple, roster.data, self._series)
-        near = partial(self._neighbours, position)
-        return LookedUp(np.array([position]), near, roster.data, self._series)
+            return LookedUp(np.arange(len(data)), tuple, data, series)
+        return LookedUp(np.array([position]), partial(self._neighbours, position), data, series)
 
     def _neighbours(self, position: int) -> tuple[Neighbour, ...]:
         start, other, _ = self.scenario.neighbourhood.neighbours
@@ -87,9 +103,8 @@ class Context:
 
     def begin(self, day: Day) -> None:
         self.day, self.tally, self._replies, self.under_way = day, Tally(), None, True
-        self._valued, self._series = None, cache(partial(self.scenario.roster.series, day.index))
-        seed, charges = self.scenario.settings.seed, day.terms.charges
-        self.calendar = Calendar(day.index, day.date, day.hour, seed, charges)
+        self.baseline_day, self._valued = day, None
+        self.foresight = Foresight(Period.of_one(day.terms), [day])
 
 
 class ReadOnly(property):

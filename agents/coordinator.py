@@ -1,6 +1,6 @@
 """The follower: it answers each tariff with its members' joint schedule."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -21,9 +21,12 @@ from gridpact.agents.policies.views import Situation
 from gridpact.agents.prosumer import Prosumer
 from gridpact.agents.settlement.allocation import CoalitionPlan, Truth
 from gridpact.market.allocation.game import Tally
-from gridpact.market.arrays import Floats
+from gridpact.market.arrays import Floats, Ints
 from gridpact.market.charges.tariff import Tariff
 from gridpact.market.errors import InputError
+from gridpact.market.proof.followers import Follower
+from gridpact.market.schedule import Schedule
+from gridpact.scenarios.scenario import Day
 from gridpact.scenarios.schema.members import ALONE
 
 _WORTH_THREADS = 5000
@@ -58,46 +61,62 @@ class Coordinator(mesa.Agent):
 
     def begin_day(self) -> None:
         """Look at the members, their policies and the day afresh."""
-        self._negotiation = self.negotiation(self.members, self.name == ALONE)
+        self._negotiation = self.negotiation(self.members, self.name == ALONE, self._context.day)
+        self._period = [(self._negotiation, False)]
 
-    def negotiation(
-        self, members: Sequence[Prosumer], apart: bool, truthful: bool = False
-    ) -> Negotiation:
-        """How this coordinator would schedule any `members` today."""
+    @property
+    def rows(self) -> Ints:
+        """The meters of its members and of their parts of assets."""
+        return self._negotiation.rows
+
+    def negotiation(self, members: Sequence[Prosumer], apart: bool, day: Day) -> Negotiation:
+        """How this coordinator would schedule any `members` on any `day`."""
         context = self._context
-        day, near = context.day.truth if truthful else context.day, context.surroundings()
-        core = scheduler_for(
-            self.policy, context.scenario, day, context.calendar, near, self._guard()
-        )
-        return Negotiation(context, members, core, apart, self._poll, truthful)
+        calendar, near = context.calendar_of(day), context.surroundings(day)
+        core = scheduler_for(self.policy, context.scenario, day, calendar, near, self._guard())
+        return Negotiation(context, members, core, apart, self._poll, day)
+
+    def look_at(self, day: Day, continues: bool) -> None:
+        """Answer offers for `day` too. If it `continues` the last, it takes over its stores."""
+        self._period.append((self.negotiation(self.members, self.name == ALONE, day), continues))
+
+    def baseline_of_last_day(self) -> Schedule:
+        """What the members would do at the initial tariff, on the last day that it looks at."""
+        return _at_initial_tariff(self._period[-1][0])
+
+    def followers(self) -> list[Follower] | str:
+        """The members on each day that it looks at, or the reason why they allow no proof."""
+        each = [negotiation.follower() for negotiation, _ in self._period]
+        reason = next((found for found in each if isinstance(found, str)), None)
+        return reason or [found for found in each if isinstance(found, Follower)]
 
     def receive(self, sender: Party, message: NetLoad | TariffOffer) -> None:
-        """Note a member's answer, or send the operator one for each tariff that it offers."""
+        """Note a member's answer, or answer the operator for each tariff and day on offer."""
         if not isinstance(message, TariffOffer):
             self._inbox.append(message)
             return
-        initial = self._context.day.terms.initial_tariff
-        tariffs = [replace(initial, price=row, feed_in=message.feed_in) for row in message.prices]
-        for start in range(0, len(tariffs), _TARIFFS_AT_ONCE):
-            for reply, tally in self._answers(tariffs[start : start + _TARIFFS_AT_ONCE], message):
+        for start in range(0, len(message.prices), _TARIFFS_AT_ONCE):
+            prices = message.prices[start : start + _TARIFFS_AT_ONCE]
+            for replies, tally in self._answers(prices, message.wants_slope):
                 self._context.tally.add(tally)
-                self._context.bus.send(self, sender, reply)
+                for reply in replies:
+                    self._context.bus.send(self, sender, reply)
 
     def commit(self, tariff: Tariff) -> CoalitionPlan:
         """Agree with the members on the schedule to settle under `tariff`."""
-        negotiation, initial = self._negotiation, self._context.day.terms.initial_tariff
+        context, negotiation = self._context, self._negotiation
         negotiation.planner.check_repeatable(tariff)
-        agreed = before = negotiation.agree(tariff, final=True)
-        self._context.tally.count(agreed.schedule)
+        agreed, initial = negotiation.agree(tariff, final=True), context.day.terms.initial_tariff
+        baseline = agreed.fixed.restored(context.tally.count(agreed.schedule))
         truth = self._truth(tariff, negotiation.later_price)
-        if not np.array_equal(tariff.price, initial.price):
+        if context.baseline_day is not context.day:
+            other = self.negotiation(self.members, self.name == ALONE, context.baseline_day)
+            baseline = context.tally.count(_at_initial_tariff(other))
+        elif not np.array_equal(tariff.price, initial.price):
             negotiation.planner.check_repeatable(initial)
-            before = self._what_if(initial, self._ask_policies([initial])[0])
-            self._context.tally.count(before.schedule)
-        baseline = before.fixed.restored(before.schedule)
-        return CoalitionPlan(
-            self.name, negotiation.rows, negotiation.scheduler, *agreed, baseline, truth
-        )
+            before = _what_if(negotiation, initial, self._ask_policies(negotiation, [initial])[0])
+            baseline = before.fixed.restored(context.tally.count(before.schedule))
+        return CoalitionPlan(self.name, self.rows, negotiation.scheduler, *agreed, baseline, truth)
 
     def actor(self, plan: CoalitionPlan) -> Actor | None:
         """Its policy as the executor needs it, if that acts within the day."""
@@ -108,8 +127,10 @@ class Coordinator(mesa.Agent):
         def situation() -> Situation:
             names = [context.scenario.assets.meter_names[k] for k in plan.rows.tolist()]
             ahead = context.day.lookahead and context.day.lookahead.take(plan.rows)
-            near = context.surroundings()
-            return Situation(context.calendar, members, names, False, (), ahead, True, near)
+            near = context.surroundings(context.day)
+            return Situation(
+                context.calendar_of(context.day), members, names, False, (), ahead, True, near
+            )
 
         held = np.union1d(plan.fixed.rows, self._negotiation.deciding)
         return Actor(self.policy, plan.rows, situation, self._guard(), False, members, held)
@@ -119,7 +140,7 @@ class Coordinator(mesa.Agent):
         day, rows = self._context.day, self._negotiation.rows
         if not (liars := [each for each in self.members if each.position in day.declaring]):
             return None
-        alone = self.negotiation(liars, apart=True, truthful=True)
+        alone = self.negotiation(liars, True, day.truth)
         own, members = rows.searchsorted(alone.rows), day.truth.members.take(rows)
         if (ahead := day.truth.lookahead) is not None and later_price is not None:
             members = ahead.take(rows).valued_at(members, later_price)
@@ -133,48 +154,50 @@ class Coordinator(mesa.Agent):
         own = {member.name: outcomes[member.position] for member in self.members}
         self._guard().call(self.policy.learn, own)
 
-    def _answers(
-        self, tariffs: list[Tariff], offer: TariffOffer
-    ) -> Iterable[tuple[NetLoad, Tally]]:
-        negotiation, answer = self._negotiation, partial(self._answer, offer.wants_slope)
-        jobs = list(zip(tariffs, self._ask_policies(tariffs), strict=True))
-        small = len(self.members) * len(offer.feed_in) < _WORTH_THREADS
-        if negotiation.always_asks or small or not negotiation.scheduler.compiled:
+    def _answers(self, prices: Floats, wants_slope: bool) -> Iterable[tuple[list[NetLoad], Tally]]:
+        """For each row of `prices`, which runs through all days that it looks at."""
+        days, start = [], 0
+        for negotiation, _ in self._period:
+            initial = negotiation.day.terms.initial_tariff
+            own, start = prices[:, start : start + len(initial.price)], start + len(initial.price)
+            tariffs = [replace(initial, price=row) for row in own]
+            days.append(zip(tariffs, self._ask_policies(negotiation, tariffs), strict=True))
+        jobs, answer = list(zip(*days, strict=True)), partial(self._answer, wants_slope)
+        small = len(self.members) * prices.shape[1] < _WORTH_THREADS * len(days)
+        if self._negotiation.always_asks or small or not self._negotiation.scheduler.compiled:
             return map(answer, jobs)
         return self._context.workers.map(answer, jobs, compiled=True)
 
-    def _ask_policies(self, tariffs: list[Tariff]) -> list[Floats | None]:
+    def _ask_policies(self, negotiation: Negotiation, tariffs: list[Tariff]) -> list[Floats | None]:
         """Users' plans for each tariff, unless the members are to be sent it one by one."""
-        if self._negotiation.always_asks:
+        if negotiation.always_asks and negotiation is self._negotiation:
             return [None] * len(tariffs)
-        return list(self._negotiation.planner.ask(tariffs))
-
-    def _what_if(self, tariff: Tariff, asked: Floats | None) -> Agreed:
-        if asked is None:
-            return self._negotiation.agree(tariff)
-        return self._negotiation.foresee(tariff, asked)
+        return list(negotiation.planner.ask(tariffs))
 
     def _answer(
-        self, wants_slope: bool, job: tuple[Tariff, Floats | None]
-    ) -> tuple[NetLoad, Tally]:
-        tally, planner, (fixed, schedule, _) = (
-            Tally(),
-            self._negotiation.planner,
-            self._what_if(*job),
-        )
-        metering = tally.count(schedule).metering
-        # A user's code may move with the tariff in a way that nobody can derive.
-        smooth = planner.smooth and len(fixed.rows) == len(planner.members)
-        answer = NetLoad(
-            metering.meter_kw.sum(axis=0),
-            schedule.cost,
-            bill=float(schedule.bills.sum()),
-            import_kw=metering.readings.bought_kw.sum(axis=0),
-            surplus_pv_kw=metering.surplus_pv_kw,
-            slopes=schedule.slopes if wants_slope and smooth else None,
-            third_party=metering.third_party,
-        )
-        return answer, tally
+        self, wants_slope: bool, job: Sequence[tuple[Tariff, Floats | None]]
+    ) -> tuple[list[NetLoad], Tally]:
+        tally, answers, levels, stored_kwh = Tally(), [], None, 0.0
+        for (negotiation, continues), (tariff, asked) in zip(self._period, job, strict=True):
+            fixed, schedule, _ = _what_if(negotiation, tariff, asked, levels if continues else None)
+            metering, planner = tally.count(schedule).metering, negotiation.planner
+            if self._context.foresight.keys:
+                levels = fixed.members.last_levels(fixed.restored(schedule).decisions)
+                stored_kwh = fixed.members.stored_kwh(levels)
+            # A user's code may move with the tariff in a way that nobody can derive.
+            smooth = planner.smooth and len(fixed.rows) == len(planner.members)
+            answer = NetLoad(
+                metering.meter_kw.sum(axis=0),
+                schedule.cost,
+                bill=float(schedule.bills.sum()),
+                import_kw=metering.readings.bought_kw.sum(axis=0),
+                surplus_pv_kw=metering.surplus_pv_kw,
+                slopes=schedule.slopes if wants_slope and smooth else None,
+                third_party=metering.third_party,
+                stored_kwh=stored_kwh,
+            )
+            answers.append(answer)
+        return answers, tally
 
     def _poll(self, members: Sequence[Prosumer], signals: Sequence[PriceSignal]) -> list[NetLoad]:
         """Send each member its signal, and return their answers."""
@@ -195,3 +218,20 @@ class Coordinator(mesa.Agent):
     def _guard(self) -> Guard:
         date = self._context.date
         return Guard(f"Policy {self.policy_name!r} of coordinator {self.name!r} on {date}")
+
+
+def _what_if(
+    negotiation: Negotiation,
+    tariff: Tariff,
+    asked: Floats | None,
+    levels: Mapping[str, Floats] | None = None,
+) -> Agreed:
+    return (
+        negotiation.agree(tariff) if asked is None else negotiation.foresee(tariff, asked, levels)
+    )
+
+
+def _at_initial_tariff(negotiation: Negotiation) -> Schedule:
+    tariff = negotiation.day.terms.initial_tariff
+    fixed, schedule, _ = negotiation.foresee(tariff, negotiation.planner.ask([tariff])[0])
+    return fixed.restored(schedule)

@@ -26,7 +26,10 @@ class Message:
 
 @dataclass(frozen=True, eq=False)
 class TariffOffer(Message):
-    """Tariffs to reply to, one to a row of `prices` (tariffs, T)."""
+    """Tariffs to reply to, one to a row of `prices` (tariffs, T).
+
+    If they are judged on several days, a row runs through all of those, and each day gets a reply.
+    """
 
     prices: Floats
     feed_in: Floats
@@ -79,6 +82,8 @@ class NetLoad(Message):
         The part of that bill which the operator would not get: a fee, or less an incentive.
     import_kw, surplus_pv_kw : array (intervals,) or None
         From a coordinator: what those meters buy, and the part of their export that is PV.
+    stored_kwh : float
+        From a coordinator, over a period: the electricity left in its members' stores at midnight.
     slopes : object
         How the answer moves with the price, if that is known. Leave it as it is.
     """
@@ -92,6 +97,7 @@ class NetLoad(Message):
     surplus_pv_kw: Floats | None = None
     slopes: Any = None
     third_party: float = 0.0
+    stored_kwh: float = 0.0
     _first_net_kw: Floats | None = field(default=None, repr=False)  # before any replacing
 
 

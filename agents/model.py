@@ -3,17 +3,19 @@
 import datetime as dt
 import itertools
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import mesa
 import networkx as nx
+import numpy as np
+from numpy.typing import ArrayLike
 
 from gridpact.agents.acting.executor import Executor
-from gridpact.agents.acting.members import declarations, member_actors, uncoordinated_notes
+from gridpact.agents.acting.members import member_actors, uncoordinated_notes
 from gridpact.agents.context import Context, ReadOnly, RefusedChange
 from gridpact.agents.coordinator import Coordinator
+from gridpact.agents.days import Left, foresee_period, lay_out
 from gridpact.agents.graph import SharingGraph
 from gridpact.agents.operator import Operator
 from gridpact.agents.policies.catalogue import RULE
@@ -25,14 +27,17 @@ from gridpact.agents.settlement.allocation import Allocator, CoalitionPlan
 from gridpact.agents.settlement.day import Settlement, settle
 from gridpact.agents.social.imitation import Imitation
 from gridpact.agents.social.membership import Membership
+from gridpact.market.allocation.game import Tally
 from gridpact.market.arrays import Floats
 from gridpact.market.errors import InputError
 from gridpact.market.execution.parallel import Workers
 from gridpact.market.network.transfers import transfers
 from gridpact.market.pricing.named import price_table
+from gridpact.market.pricing.reply import Reply
 from gridpact.market.schedule import join_schedules
 from gridpact.scenarios.checks.consistency import check_coalitions
-from gridpact.scenarios.scenario import Day, Scenario
+from gridpact.scenarios.problems import listing
+from gridpact.scenarios.scenario import Scenario
 from gridpact.scenarios.schema.members import ALONE
 
 
@@ -152,10 +157,41 @@ class Microgrid(mesa.Model):
         """
         return self._sharing.networkx
 
+    def try_tariffs(self, prices: ArrayLike) -> list[Reply]:
+        """What each of some tariffs would bring the operator on the day that is next or under way.
+
+        This plays the day's first round if it has not begun, and changes no decision.
+
+        Parameters
+        ----------
+        prices : array (tariffs, prices)
+            In money per kWh, in the order of the replies' own `prices`.
+        """
+        if not self.running:
+            raise InputError("The run is over, so there is no day to try tariffs on.")
+        if not self._context.under_way:
+            self._negotiate()
+        pricing, offers = self._operator.period.pricing, np.atleast_2d(np.array(prices, float))
+        if (
+            offers.ndim != 2
+            or offers.shape[1] != len(pricing.names)
+            or not (offers >= pricing.low).all()
+        ):
+            raise InputError(
+                f"Each tariff needs a price for {listing(pricing.names)}, and none may be below "
+                "the feed-in or zero."
+            )
+        tally, self._context.tally = self._context.tally, Tally()
+        try:
+            return self._operator.try_out(self._active, offers)
+        finally:
+            self._context.tally = tally
+
     def step(self) -> None:
         """Play one round. The last round of a day also settles it."""
         if self.running and self.days_done < self._context.scenario.timeline.days:
-            self._negotiate()
+            if not (self._context.under_way and self._operator.decided):
+                self._negotiate()
             if self._operator.decided:
                 self._close_day()
         self.running = self.running and self.days_done < self._context.scenario.timeline.days
@@ -197,14 +233,18 @@ class Microgrid(mesa.Model):
         coalitions = [prosumer.coalition for prosumer in self._prosumers]
         check_coalitions(scenario.settings, coalitions, f"{scenario.label} on {self.date}")
         self._gather(coalitions)
-        left = () if before is None else (before.devices, before.generation_kw, before.owned_kwh)
-        lay_out: Callable[..., Day] = partial(scenario.day, self.days_done, *left)
-        self._context.begin(day := lay_out())
-        if told := declarations(self._context, self._prosumers):
-            declared = lay_out(declared=told)
-            self._context.begin(replace(declared, actual=day.actual, undeclared=day))
-        self._operator.begin_day()
+        context, index, left = self._context, self.days_done, Left()
+        if before is not None:
+            left = Left(before.devices, before.generation_kw, before.owned_kwh)
+        context.begin(lay_out(context, self._prosumers, index, left))
         self._brief_members()
+        if scenario.prices.looks_over_period and self._operator.reprices_on(index):
+            context.foresight = foresee_period(context, self._prosumers, self._active, left)
+        elif scenario.prices.looks_over_period and self._settlement is not None:
+            baseline = self._settlement.baseline
+            left = Left.by(baseline.happened, scenario, baseline.dispatch.generation_kw)
+            context.baseline_day = lay_out(context, self._prosumers, index, left)
+        self._operator.begin_day()
 
     def _brief_members(self) -> None:
         """Have everyone look at their policy and their day afresh."""
@@ -232,13 +272,14 @@ class Microgrid(mesa.Model):
             scenario, self._rule, context.workers, context.progress, context.tally
         )
         policies = [prosumer.policy_name for prosumer in self._prosumers]
+        days = (context.day, context.baseline_day)
         notes, decision = uncoordinated_notes(self._prosumers), self._operator.decision
-        settled = settle(context.day, decision, plans, executor, policies, allocator, notes)
+        settled = settle(days, decision, plans, executor, policies, allocator, notes)
         self._settlement, site = settled, scenario.assets.site if scenario.assets.names else None
         self._sharing.record(transfers(settled.equilibrium.schedule, scenario.lines, site))
         moves = None
         if self._membership is not None:
-            everyone = partial(self._active[0].negotiation, self._prosumers, False)
+            everyone = partial(self._active[0].negotiation, self._prosumers, False, context.day)
             moves = partial(self._membership.moves, settled, allocator, everyone)
         self._advance_day(settled.result, moves)
 
@@ -269,10 +310,17 @@ class Microgrid(mesa.Model):
     def _can_recall(self, day: int, stored: int) -> bool:
         """Whether showing the agents the result of `day` is as good as playing it again.
 
-        A user's `act` may gather experience, from which its `learn` then learns.
+        A user's `act` may gather experience, from which its `learn` then learns. And within a
+        period, the prices of later days and the baseline's stores pass from one day to the next.
         """
-        agents = (*self._prosumers, *self._coordinators.values())
-        kinds = {type(agent.policy) for agent in agents}
+        prices = self._context.scenario.prices
+        if (
+            prices.looks_over_period
+            and day // prices.reprice_days == (stored - 1) // prices.reprice_days
+        ):
+            return False
+        kinds: set[type] = {type(member.policy) for member in self._prosumers}
+        kinds |= {type(coordinator.policy) for coordinator in self._coordinators.values()}
         return not any(has_hook(kind, "act") and not is_built_in(kind) for kind in kinds)
 
     def _reconsider(self, day: DayResult, moves: Mapping[int, str]) -> None:

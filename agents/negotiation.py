@@ -17,7 +17,7 @@ With look-ahead, the batch first clears the whole window. The steps above then c
 with the window's later prices in every signal.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
@@ -39,9 +39,12 @@ from gridpact.market.clearing.lookahead import Lookahead, in_own_money
 from gridpact.market.clearing.optimum import PriceClearing
 from gridpact.market.clearing.ordered import Ordered
 from gridpact.market.clearing.scheduler import Scheduler
+from gridpact.market.coalitions import Coalitions
 from gridpact.market.devices.base import Decisions
 from gridpact.market.members import Members
+from gridpact.market.proof.followers import Follower
 from gridpact.market.schedule import Schedule
+from gridpact.scenarios.scenario import Day
 
 MOST_IN_EVERY_ROUND = 50
 """In a coalition of up to this many, every round of the settled clearing is sent as messages."""
@@ -58,10 +61,7 @@ class Agreed(NamedTuple):
 
 
 class Negotiation:
-    """One coalition's day. With `apart`, each of its members is behind a meter of its own.
-
-    It is about the day as it was declared, unless it is `truthful`.
-    """
+    """One coalition's `day`. With `apart`, each of its members is behind a meter of its own."""
 
     def __init__(
         self,
@@ -70,10 +70,10 @@ class Negotiation:
         core: Scheduler,
         apart: bool,
         poll: Poll,
-        truthful: bool = False,
+        day: Day,
     ) -> None:
-        scenario, day = context.scenario, context.day.truth if truthful else context.day
-        self._context, self._apart = context, apart
+        scenario = context.scenario
+        self._context, self._apart, self.day = context, apart, day
         self.rows = day.members.ownership.rows(np.array([each.position for each in prosumers]))
         """The members' meters, and then those of their parts of assets."""
         self._members, self._may_export = day.members.take(self.rows), scenario.sharing.separable
@@ -91,7 +91,7 @@ class Negotiation:
             [each.policy for each in posted],
             lambda row: posted[row]._bound_to(day),
             self._members.take(self._posted),
-            context.calendar,
+            context.calendar_of(day),
             self._may_export,
             context.executor,
         )
@@ -99,7 +99,7 @@ class Negotiation:
         self._ahead = day.lookahead and day.lookahead.take(self.rows)
         self._window: tuple[FixedPlans, Members] | None = None
         initial, setting = day.terms.initial_tariff, scenario.setting
-        self._optimum = setting.scheduler(setting.optimum(day.members, initial), initial)
+        self._optimum = setting.cheapest(day.members, initial)
         self._is_optimum = core.optimal and not (bidding or adjusting)
         self._by_rule = isinstance(core, Ordered)
 
@@ -125,20 +125,67 @@ class Negotiation:
             core = MessageClearing(self._poller.ask_round)
         self._asking = around(core, self._poller.bids_of, self._poller.ask_adjusters)
 
-    def foresee(self, tariff: Tariff, asked: Floats) -> Agreed:
-        """The schedule for `tariff` with no messages. `asked` comes from `planner.ask`."""
+    def foresee(
+        self, tariff: Tariff, asked: Floats, levels: Mapping[str, Floats] | None = None
+    ) -> Agreed:
+        """The schedule for `tariff` with no messages. `asked` comes from `planner.ask`.
+
+        The stores that the coalition schedules start from any `levels` (n,) in place of the day's.
+        """
         fixed, cuts = self._standing, np.zeros(len(self.rows), np.int64)
         if fixed is None:
             plans, cuts[self._posted] = self.planner.plans(tariff, asked)
             fixed = FixedPlans(self._members, self._posted, plans)
             self._standing = None if self.planner.minds_price else fixed
-        if self._ahead is None or self._by_rule:
+        window = None if self._ahead is None or self._by_rule else self._around(self._ahead, fixed)
+        if levels := self._other_levels(levels):
+            fixed = replace(fixed, members=self._members.restarted(levels))
+            window = window and window.restarted(levels)
+        if self._ahead is None or window is None:
             return Agreed(fixed, self._schedule(self.scheduler, fixed, tariff), cuts)
-        planned = self._plan_window(self._ahead, fixed, tariff)
+        planned = self._meters(self._optimum, window, self._ahead.tariff(tariff))
         if self._is_optimum:
             return Agreed(fixed, self._ahead.first_day(planned, fixed.effective, tariff), cuts)
-        fixed = replace(fixed, members=self._ahead.valued(self._members, planned))
+        fixed = replace(fixed, members=self._ahead.valued(fixed.members, planned))
         return Agreed(*in_own_money(fixed, self._schedule(self.scheduler, fixed, tariff)), cuts)
+
+    def follower(self) -> Follower | str:
+        """The members as a proof needs them, or why their answers are not a cheapest schedule."""
+        setting, tariff = self._context.scenario.setting, self.day.terms.initial_tariff
+        if self.unforeseeable:
+            return "the members are of a class with replies of its own"
+        if self.planner.minds_price or not self._is_optimum:
+            return (
+                "some members or their coordinator answer prices by a policy, and not at least cost"
+            )
+        if setting.keyed:
+            return "under static keys, the members do not plan for the bill that they pay"
+        fixed = FixedPlans(
+            self._members,
+            self._posted,
+            self.planner.plans(tariff, self.planner.ask([tariff])[0])[0],
+        )
+        members = day = fixed.effective
+        if self._ahead is not None:
+            members, tariff = self._ahead.around(fixed), self._ahead.tariff(tariff)
+        if members.forced_export(tariff.export_price).any():
+            return "a member's policy feeds in from a store while export is limited or costs money"
+        groups = self._members.ownership.alone if self._apart else Coalitions.whole(len(members))
+        fast, meters = isinstance(setting.optimum(members, tariff), PriceClearing), None
+        if setting.lines is not None:
+            pieces = setting.lines.among(members.ids).split(groups)
+            groups, meters = pieces.parts, len(members) if pieces.limited.any() else None
+        slow = None if fast and not meters else partial(setting.cheapest, members, tariff)
+        held = self._members.take(self._posted)
+        return Follower(
+            members,
+            day,
+            groups,
+            tariff,
+            slow,
+            meters,
+            held.stored_kwh(held.last_levels(fixed.plans)),
+        )
 
     def plan_day(self, tariff: Tariff, later_price: Floats | None = None) -> Agreed:
         """The same over the day alone, as a game needs it, with any `later_price` as given."""
@@ -198,10 +245,22 @@ class Negotiation:
 
     def _plan_window(self, ahead: Lookahead, fixed: FixedPlans, tariff: Tariff) -> Schedule:
         """The optimum over the window. Its later prices serve under any coordinator."""
+        return self._meters(self._optimum, self._around(ahead, fixed), ahead.tariff(tariff))
+
+    def _around(self, ahead: Lookahead, fixed: FixedPlans) -> Members:
         window = self._window
         if window is None or window[0] is not fixed:
             window = self._window = fixed, ahead.around(fixed)
-        return self._meters(self._optimum, window[1], ahead.tariff(tariff))
+        return window[1]
+
+    def _other_levels(self, levels: Mapping[str, Floats] | None) -> dict[str, Floats]:
+        """`levels` with NaN for those who plan by themselves, or nothing if none differs."""
+        if levels is None:
+            return {}
+        own = np.isin(np.arange(len(self.rows)), self._posted)
+        other = {name: np.where(own, np.nan, kwh) for name, kwh in levels.items()}
+        moved = (np.abs(other[s.name] - s.stores["start_kwh"]) > 1e-9 for s in self._members.stores)
+        return other if any(each.any() for each in moved) else {}
 
     def _schedule(self, scheduler: Scheduler, fixed: FixedPlans, tariff: Tariff) -> Schedule:
         return self._meters(scheduler, fixed.effective, tariff)
@@ -211,5 +270,5 @@ class Negotiation:
             schedule = scheduler.apart(members, tariff, self._members.ownership.alone)
         else:
             schedule = scheduler.schedule(members, tariff)
-        require_within_limits(schedule, self._context.scenario, self._context.day)
+        require_within_limits(schedule, self._context.scenario, self.day)
         return schedule

@@ -12,13 +12,15 @@ from gridpact.agents.policies.catalogue import OPERATOR, label_of
 from gridpact.agents.policies.guard import Guard
 from gridpact.agents.policies.operator import Fixed, OperatorView
 from gridpact.agents.policies.outcomes import OperatorOutcome
+from gridpact.agents.proving import FAST_BUDGET, SLOW_BUDGET, day_bounds
 from gridpact.agents.rounds import PriceDecision, Round
 from gridpact.agents.standing_tariff import StandingTariff
 from gridpact.market.arrays import Floats, frozen
 from gridpact.market.errors import InfeasibleError
-from gridpact.market.pricing.leader import Leader
+from gridpact.market.pricing.period import PeriodLeader
 from gridpact.market.pricing.reply import Reply, best_of
-from gridpact.market.pricing.search import Rounds, SearchSpace, look_for_deviation
+from gridpact.market.pricing.search import WORTHWHILE_GAIN, Rounds, SearchSpace, look_for_deviation
+from gridpact.market.proof.branching import BranchAndBound, Proof, gap_of
 from gridpact.scenarios.problems import listing
 from gridpact.scenarios.randomness import generator
 
@@ -47,14 +49,18 @@ class Operator(mesa.Agent):
 
     def begin_day(self) -> None:
         self.terms, self.rounds = self._context.day.terms, []
-        self.notes: list[str] = []
+        self.period, note = self._context.foresight.period, self._context.foresight.note
+        self.notes = [note] if note else []
         self.converged = self.decided = False
-        self._reprices = self._context.day.index % self._reprice_days == 0
-        self.searched = self._reprices and self.policy.searches
+        self.searched = self.reprices_on(self._context.day.index) and self.policy.searches
         self._best: Reply | None = None
+        self._proof: Proof | None = None
         self._phase = "initial"
         self._play = self._play_day()
         self._offer = next(self._play)
+
+    def reprices_on(self, day: int) -> bool:
+        return day % self._reprice_days == 0
 
     @property
     def leading(self) -> Reply:
@@ -62,22 +68,15 @@ class Operator(mesa.Agent):
 
     @property
     def decision(self) -> PriceDecision:
-        dispatcher = self.leader.dispatcher
-        return PriceDecision(self.rounds, dispatcher, self.searched, self.converged, self.notes)
+        verdict = (self.searched, self.converged, self.notes, self._proof)
+        return PriceDecision(self.rounds, self.leader.days[0].dispatcher, *verdict)
 
     def receive(self, sender: Party, message: NetLoad) -> None:
         self._inbox.append(message)
 
-    def play_round(self, coordinators: Sequence[Party]) -> None:
+    def play_round(self, coordinators: Sequence[Any]) -> None:
         """Offer this round's tariffs, judge the answers, and choose the next round's."""
-        replies = []
-        at_once = max(_SLOPES_AT_ONCE // len(self.terms.feed_in) ** 2, 2)
-        for start in range(0, len(self._offer), at_once):
-            offer = self._offer[start : start + at_once]
-            answers = self._ask(coordinators, offer)
-            if self._phase == "initial":
-                self.leader = Leader(self.terms, answers[0])
-            replies += [self.leader.judge(*pair) for pair in zip(offer, answers, strict=True)]
+        self._coordinators, replies = coordinators, self.try_out(coordinators, self._offer)
         if self._phase != "initial":
             self._best = best_of(replies if self._best is None else [self._best, *replies])
         leading = self._best if self.searched and self._best else replies[-1]
@@ -86,23 +85,42 @@ class Operator(mesa.Agent):
             self._offer = self._play.send(replies)
         except StopIteration:
             self.decided = True
+            if keys := self._context.foresight.keys:
+                self._standing.replace_all(keys, leading.prices)
+
+    def try_out(self, coordinators: Sequence[Party], offers: Floats) -> list[Reply]:
+        """The reply to each row of `offers`. This decides nothing."""
+        replies = []
+        at_once = _SLOPES_AT_ONCE // (len(self.terms.feed_in) * len(self.period.feed_in))
+        for start in range(0, len(offers), at_once := max(at_once, 2)):
+            offer = offers[start : start + at_once]
+            answers = self._ask(coordinators, offer)
+            if not self.rounds:
+                self.leader = PeriodLeader(self.period, answers[0])
+            replies += [self.leader.judge(*pair) for pair in zip(offer, answers, strict=True)]
+        return replies
 
     def learn(self, outcome: OperatorOutcome) -> None:
-        if outcome.day % self._reprice_days == 0:
+        if self.reprices_on(outcome.day) and not self._context.scenario.prices.looks_over_period:
             self._standing.record(outcome.day, outcome.prices)
         self._guard().call(self.policy.learn, outcome)
 
-    def _ask(self, coordinators: Sequence[Party], offer: Floats) -> list[NetLoad]:
-        wants_slope = self._phase == "check" or self.policy.wants_slope
-        message = TariffOffer(self.terms.by_interval(offer), self.terms.feed_in, wants_slope)
-        self._inbox = []
+    def _ask(self, coordinators: Sequence[Party], offer: Floats) -> list[list[NetLoad]]:
+        """For each tariff and each day, the sum of the coordinators' answers."""
+        period, wants_slope = (
+            self.period,
+            self._phase in ("check", "proof") or self.policy.wants_slope,
+        )
+        message = TariffOffer(period.by_interval(offer), period.feed_in, wants_slope)
+        self._inbox, days = [], len(period.days)
         for coordinator in coordinators:
             self._context.bus.send(self, coordinator, message)
-        return [_summed(self._inbox[i :: len(offer)]) for i in range(len(offer))]
+        each = [_summed(self._inbox[i :: days * len(offer)]) for i in range(days * len(offer))]
+        return [each[start : start + days] for start in range(0, len(each), days)]
 
     def _play_day(self) -> Rounds[None]:
-        replies = yield frozen([self.terms.pricing.initial])
-        if not self._reprices:
+        replies = yield frozen([self.period.pricing.initial])
+        if not self.reprices_on(self._context.day.index):
             self._phase, self.converged = "held", True
             if not np.array_equal(held := self._held_prices(), self.terms.pricing.initial):
                 yield frozen([held])
@@ -114,16 +132,46 @@ class Operator(mesa.Agent):
         if self.searched:
             self._phase = "check"
             self.converged &= yield from self._check()
-            if not self.leading.feasible and self.leading.served:
+            if target_gap := self._context.scenario.settings.operator.target_gap:
+                self._phase = "proof"
+                yield from self._prove(target_gap)
+            if not self._judged.feasible and self._judged.served:
                 raise InfeasibleError(
                     f"On {self._context.date} no tariff within the price limits is feasible. At "
-                    f"the nearest, {self.leader.explain(self.leading)}."
+                    f"the nearest, {self.leader.explain(self._judged)}."
                 )
-        elif not self.leader.keeps_guarantee(self.leading):
+        elif not self.leader.keeps_guarantee(self._judged):
             self.notes.append(
                 f"Policy {self.policy_name!r} does not search, and its tariff breaks the "
                 f"{self.terms.guarantee.name!r} guarantee."
             )
+
+    @property
+    def _judged(self) -> Reply:
+        return self.rounds[-1].judged
+
+    def _prove(self, target_gap: float) -> Rounds[None]:
+        """Bound what any tariff can earn. A better one that turns up on the way stands."""
+        context, before, space = self._context, self._judged, self._space("proof")
+        if isinstance(days := day_bounds(context, self.leader, self._coordinators), str):
+            self._proof = Proof(before.objective, self.leader.initial_bill)
+            self.notes.append(f"No proof of the tariff is possible, since {days}.")
+            return
+        slow = any(follower.slow for follower in days[0].followers)
+        budget = context.scenario.settings.operator.budget or (SLOW_BUDGET if slow else FAST_BUDGET)
+        branching = BranchAndBound(space, self.leader, days)
+        self._proof = proof = yield from branching.prove(
+            before, target_gap, budget, context.progress
+        )
+        if space.pays(self._judged, before):
+            reached = f"{before.objective:.6g}" if before.feasible else "no feasible tariff"
+            self.notes.append(
+                f"The proof found a better tariff than the search had, and raised the objective "
+                f"from {reached} to {proof.objective:.6g}."
+            )
+        self.converged |= (
+            gap_of(proof.objective, proof.bound, proof.initial_bill) <= WORTHWHILE_GAIN
+        )
 
     def _held_prices(self) -> Floats:
         day, low = self._context.day.index, self.terms.pricing.low
@@ -168,14 +216,14 @@ class Operator(mesa.Agent):
         """Look for a deviation that pays, and adopt it. Return whether none is left."""
         space = self._space("check")
         for _ in range(_MOST_CHECKS):
-            before = self.leading
+            before = self._judged
             yield from look_for_deviation(space, before)
-            if not space.pays(self.leading, before):
+            if not space.pays(self._judged, before):
                 return True
             reached = f"{before.objective:.6g}" if before.feasible else "no feasible tariff"
             self.notes.append(
                 f"The check for deviations raised the objective from {reached}, where policy "
-                f"{self.policy_name!r} had left it, to {self.leading.objective:.6g}. "
+                f"{self.policy_name!r} had left it, to {self._judged.objective:.6g}. "
                 "The better tariff stands, and was checked in turn."
             )
         self.notes.append("Every check found a better tariff, so this one may not be the best.")
@@ -183,7 +231,9 @@ class Operator(mesa.Agent):
 
     def _space(self, purpose: str) -> SearchSpace:
         rng = generator(self._context.scenario.settings.seed, purpose, self._context.day.index)
-        return SearchSpace(self.terms.pricing, self.leader.money_scale, self.terms.peak_weight, rng)
+        return SearchSpace(
+            self.period.pricing, self.leader.money_scale, self.terms.peak_weight, rng
+        )
 
     def _guard(self) -> Guard:
         return Guard(f"Policy {self.policy_name!r} of the operator on {self._context.date}")
@@ -198,7 +248,16 @@ def _summed(replies: Sequence[NetLoad]) -> NetLoad:
 
     if len(replies) == 1:
         return replies[0]
-    summed = ("net_kw", "cost", "bill", "import_kw", "surplus_pv_kw", "slopes", "third_party")
+    summed: tuple[str, ...] = (
+        "net_kw",
+        "cost",
+        "bill",
+        "import_kw",
+        "surplus_pv_kw",
+        "slopes",
+        "third_party",
+    )
+    summed += ("stored_kwh",)
     return NetLoad(**{name: total(name) for name in summed})
 
 

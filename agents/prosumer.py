@@ -200,10 +200,10 @@ class Prosumer(mesa.Agent):
         context, own = self._context, day.members.take([self._position])
         ahead, near = (
             day.lookahead and day.lookahead.take(own.ids),
-            context.surroundings(self._position),
+            context.surroundings(day, self._position),
         )
-        history = tuple(self._history)
-        situation = Situation(context.calendar, own, [self.name], True, history, ahead, False, near)
+        calendar, history = context.calendar_of(day), tuple(self._history)
+        situation = Situation(calendar, own, [self.name], True, history, ahead, False, near)
         return BoundPolicy(self._policy, situation, self._guard("Policy", self.policy_name))
 
     @cached_property

@@ -5,15 +5,21 @@ from dataclasses import dataclass
 
 from gridpact.market.pricing.dispatch import Dispatcher
 from gridpact.market.pricing.reply import Reply
+from gridpact.market.proof.branching import Proof
 
 
 @dataclass(frozen=True)
 class Round:
     """One round: who chose its tariffs, how many there were, and the tariff ahead after it."""
 
-    phase: str  # "initial", "policy", "check" or "held"
+    phase: str  # "initial", "policy", "check", "proof" or "held"
     tariffs: int
-    leading: Reply
+    judged: Reply  # over all days on which it was judged
+
+    @property
+    def leading(self) -> Reply:
+        """The part of that which is about today."""
+        return self.judged._first_day or self.judged
 
 
 @dataclass(frozen=True)
@@ -25,3 +31,4 @@ class PriceDecision:
     searched: bool = False
     converged: bool = True
     notes: Sequence[str] = ()
+    proof: Proof | None = None

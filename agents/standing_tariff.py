@@ -1,6 +1,6 @@
 """The prices that stand on the days on which the operator sets none."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -21,6 +21,12 @@ class StandingTariff:
         self._by_band |= {band: {} for band in present.tolist()}
         for name, band in zip(pricing.names, present[pricing.band].tolist(), strict=True):
             self._by_band[band][name] = chosen[name]
+
+    def replace_all(self, keys: Sequence[tuple[int, str]], prices: Floats) -> None:
+        """Take in the prices of a whole period, each with its band and its name."""
+        self._by_band = {band: {} for band, _ in keys}
+        for (band, name), price in zip(keys, prices.tolist(), strict=True):
+            self._by_band[band][name] = price
 
     def prices_on(self, day: int) -> Floats:
         """The prices of `day`. An hour that the clock added takes the one before's."""

@@ -182,6 +182,18 @@ class Members:
         held = self.with_devices(self.load.fixed(rows, plans.draw_kw), *others)
         return replace(held, fixed_cost=fixed_cost)
 
+    def last_levels(self, decisions: Decisions) -> dict[str, Floats]:
+        """What each kind of store (n,) holds at the end."""
+        return {store.name: store.levels(decisions)[:, -1] for store in self.stores}
+
+    def stored_kwh(self, levels: Mapping[str, Floats]) -> float:
+        """The electricity in all stores at these `levels`. Heat counts at its day's first COP."""
+        return float(sum(levels[s.name] @ (1 / s.terms["gain"][:, 0].clip(1)) for s in self.stores))
+
+    def restarted(self, levels: Mapping[str, Floats]) -> "Members":
+        """The same members, whose stores start from other `levels` (n,). NaN keeps a level."""
+        return self.with_devices(*(store.restarted(levels[store.name]) for store in self.stores))
+
     def own_costs(self, decisions: Decisions) -> Floats:
         """What each member (n,) bears besides the bill: wear, discomfort and fixed costs."""
         return sum((device.cost(decisions) for device in self.devices.values()), self.fixed_cost)

@@ -83,6 +83,8 @@ class Inputs:
         if len(alike) == 1:
             return paths[0].parent / alike[0]
         hint = suggest(paths[0].name, beside) if beside else ""
+        if re.fullmatch(r"-?\d*[.,]?\d+", name):
+            hint = "If it is meant as a number, write it with a point and without quotation marks."
         raise InputError(
             f"{key} names {name!r}, but there is no file {paths[0]}. Paths are relative to the "
             f"scenario file. {hint}".strip()

@@ -29,6 +29,8 @@ def changed_by_length(short: Scenario, long: Scenario, reads_pv_kw: bool) -> str
     settings, before, after = short.settings, short.assets.sites.keys, long.assets.sites.keys
     if short.timeline.days == 1:
         return "a run of one day tests the stability of the split more thoroughly"
+    if short.prices.looks_over_period and short.timeline.days % short.prices.reprice_days:
+        return "the last tariff was judged only on the days that the run then had"
     if short.prices.scale != long.prices.scale:
         return "operator.sized_for_kw follows the members' mean load over the whole run"
     reads_pv_kw = reads_pv_kw or bool(settings.uncertainty) or settings.forecast.method == "noise"

@@ -58,7 +58,7 @@ def explain(error: ValidationError, section: type[BaseModel]) -> Iterator[tuple[
         place = [part for part in item["loc"] if not str(part).startswith("<")]
         dotted = ".".join(map(str, place))
         if item["type"] == "extra_forbidden":
-            hint = suggest(str(place[-1]), _keys_at(section, place[:-1]))
+            hint = _where_instead(section, place)
             yield dotted, f"{dotted} is not a known key. {hint}"
         elif place and place[-1] == "[key]":
             dotted = dotted.removesuffix(".[key]")
@@ -69,8 +69,23 @@ def explain(error: ValidationError, section: type[BaseModel]) -> Iterator[tuple[
             yield dotted, f"{dotted} is {item['input']!r}, but must be a table of keys."
         else:
             rule = item["msg"].removeprefix("Value error, ").replace("Input should", "must")
+            if item["type"].startswith("less_than") and min(item["ctx"].values()) == 1:
+                rule += ". It is a share, so 5% is 0.05"
             rule = rule.replace("List should", "must").replace(" after validation", "")
             yield dotted, f"{dotted} is {repr(item['input'])[:80]}, but {rule}."
+
+
+def _where_instead(section: type[BaseModel], place: Sequence[str | int]) -> str:
+    """Help with a key that is unknown at its `place`, and may be known at another."""
+    name, known = str(place[-1]), _keys_at(section, place[:-1])
+    tables = [key for key, field in section.model_fields.items() if section_in(field.annotation)]
+    if homes := [f"{table}.{name}" for table in tables if name in _keys_at(section, [table])]:
+        return f"{suggest(name, known)} There is a key {listing(homes)}."
+    own = f"{'.'.join(map(str, place[:-1]))}.parameters"
+    also = f" A policy's or a rule's own keys go in {own}." * (
+        "parameters" in known and bool(tables)
+    )
+    return suggest(name, known) + also
 
 
 def _keys_at(section: type[BaseModel], place: Sequence[str | int]) -> list[str]:

@@ -164,12 +164,13 @@ class Scenario:
         generation_kw: Floats | None = None,
         owned_kwh: Floats | None = None,
         declared: Declarations | None = None,
+        today: int | None = None,
     ) -> Day:
         """Day `index` as plain arrays, for gridpact's own use.
 
         The other arguments are those of the day before's `DayResult`. Stores keep their level
         overnight, and generators ramp from where they stood. A day that is laid out as `declared`
-        has no `actual` members of its own.
+        has no `actual` members of its own, nor has one that is forecast on an earlier day `today`.
         """
         timeline, terms, assets = self.timeline, self.prices.terms(index), self.assets
         span, date, hour = timeline.span(index), timeline.date(index), timeline.clock_hours(index)
@@ -178,15 +179,16 @@ class Scenario:
         owned_kwh = 0 * assets.shares if owned_kwh is None else owned_kwh
         yesterday = assets.carried_over(devices, owned_kwh) if devices else {}
         self._forecaster.forget(index)
+        made = index if today is None else today
         happens, seed = self._forecaster.happens(index), self.settings.seed
-        expected, draws = self._forecaster.expected(index, happens, index, seed), None
+        expected, draws = self._forecaster.expected(index, happens, made, seed), None
         if (uncertainty := self.settings.uncertainty) is not None:
             pv_kw, names, keys = expected["pv"], assets.sites.names, assets.sites.keys
             draws = PvScenarios(
                 pv_kw, keys["pv_kw"], names, uncertainty, seed, str(date), timeline.step_h
             )
             expected = {**expected, "pv": draws.mean_kw}
-        today = Conditions(
+        expecting = Conditions(
             assets.keys,
             assets.divide(expected),
             terms.usual_price,
@@ -197,21 +199,21 @@ class Scenario:
             owner_ids=assets.owner_ids,
             keyed=self.setting.keyed,
         )
-        today = as_declared(today, declared) if declared else today
-        own, later = self._lay_out_own(today, date, hour), self._later(index)
-        window = None if later is None else later.window(today, own)
-        actual = members = lay_out_members(today, own, window)
-        if self.settings.forecast.method != "perfect" and not declared:
-            real = replace(today, profiles=assets.divide(happens))
+        expecting = as_declared(expecting, declared) if declared else expecting
+        own, later = self._lay_out_own(expecting, date, hour), self._later(index, made)
+        window = None if later is None else later.window(expecting, own)
+        actual = members = lay_out_members(expecting, own, window)
+        if self.settings.forecast.method != "perfect" and not declared and made == index:
+            real = replace(expecting, profiles=assets.divide(happens))
             actual = lay_out_members(real, self._lay_out_own(real, date, hour), window)
         ahead = None if later is None or window is None else later.lookahead(members, window)
         times, band = timeline.times[span], self.prices.band[span]
         declaring = frozenset(declared or ())
         return Day(index, date, times, hour, band, members, actual, terms, draws, ahead, declaring)
 
-    def _later(self, index: int) -> Later | None:
+    def _later(self, index: int, made: int | None = None) -> Later | None:
         hours, seed = self.settings.time.lookahead_hours, self.settings.seed
-        later = later_hours(index, hours, self._forecaster, self.prices, seed)
+        later = later_hours(index, hours, self._forecaster, self.prices, seed, made)
         return later and replace(later, profiles=self.assets.divide(later.profiles))
 
     def _lay_out_own(self, day: Conditions, date: dt.date, hour: Floats) -> list[OwnDevices]:

@@ -107,15 +107,15 @@ class Executor:
             )
         return self._happened
 
-    def what_if(self, planned: Schedule) -> Schedule:
-        """How the day would have gone on another plan."""
-        other = Executor(self._scenario, self._day, planned, [])
+    def what_if(self, planned: Schedule, day: Day) -> Schedule:
+        """How the `day` would have gone on another plan. Its stores may start elsewhere."""
+        other = Executor(self._scenario, day, planned, [])
         if not self._copies:
             return other.happened
         assert self._happened is not None, "the real day comes first"
         if (rows := self._acting_alike(other)) is None:
             actors = [actor.copied() for actor in self._copies]
-            return Executor(self._scenario, self._day, planned, actors, real=False).happened
+            return Executor(self._scenario, day, planned, actors, real=False).happened
         done = self.course.decisions.take(rows)
         parts = [(np.arange(len(planned.members)), other._plan), (rows, Decisions(done.power_kw))]
         return other._result(Decisions.gather(len(planned.members), parts))

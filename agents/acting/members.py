@@ -15,6 +15,7 @@ from gridpact.agents.prosumer import Prosumer
 from gridpact.market.arrays import Ints
 from gridpact.scenarios.declarations import Declarations, checked_declaration
 from gridpact.scenarios.problems import listing
+from gridpact.scenarios.scenario import Day
 from gridpact.scenarios.schema.members import ALONE
 
 
@@ -39,12 +40,12 @@ def member_actors(context: Context, prosumers: Sequence[Prosumer]) -> list[Actor
     return actors
 
 
-def declarations(context: Context, prosumers: Sequence[Prosumer]) -> Declarations:
-    """What members tell their coordinators of the day that has begun. One alone tells nobody."""
-    found, tariff = {}, context.day.terms.initial_tariff
+def declarations(context: Context, prosumers: Sequence[Prosumer], day: Day) -> Declarations:
+    """What members tell their coordinators of `day`. One alone tells nobody."""
+    found, tariff = {}, day.terms.initial_tariff
     for prosumer in prosumers:
         if has_hook(type(prosumer.policy), "declare") and prosumer.coalition != ALONE:
-            bound = prosumer._bind(context.day)
+            bound = prosumer._bind(day)
             told = bound.guard.call(
                 bound.policy.declare, View(tariff.price, tariff.feed_in, bound.situation)
             )
@@ -76,4 +77,4 @@ def uncoordinated_notes(prosumers: Sequence[Prosumer]) -> list[str]:
 
 
 def _block_situation(context: Context, rows: Ints) -> Situation:
-    return Situation(context.calendar, context.day.members.take(rows), [], False)
+    return Situation(context.calendar_of(context.day), context.day.members.take(rows), [], False)

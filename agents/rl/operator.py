@@ -21,7 +21,9 @@ class _Remote(OperatorPolicy):
     def offer(self, view: OperatorView) -> Floats | None:
         if view.round or not self.shares:
             return None
-        shares = np.array([self.shares[name] for name in view.names])
+        # Over a period, a time of day that lies in two bands has the band after its name.
+        known = (max(filter(name.startswith, self.shares), key=len) for name in view.names)
+        shares = np.array([self.shares[name] for name in known])
         return np.asarray(view.low + (1 + shares) / 2 * (view.high - view.low))
 
 

@@ -24,12 +24,18 @@ def require_within_limits(
     cause = "Its load, its stores and any plan that its policy fixes allow no less."
     if len(owners) > 1:
         cause = "Their loads, their stores and any plans that their policies fix allow no less."
+    remedy = f"Raise {breach.key}"
+    if (method := scenario.settings.forecast.method) != "perfect":
+        cause += f" That is on the forecast ({method!r}), which may differ from the real day."
     if what_if_alone:
         cause += " Its coalition could, but the cost alone is needed to split the saving."
+    if what_if_alone and day.index and day.lookahead is not None:
+        cause += " Alone, it starts from what the coalition left in its stores the day before."
+        remedy += ", or set time.lookahead_hours = 0 so that stores end each day as they began"
     raise InfeasibleError(
         f"{scenario.label}: {when}, {who}{' alone' * what_if_alone} cannot keep to an "
         f"{breach.key} of {breach.limit_kw:.4g}, and would pass it by {breach.kw:.4g} kW. {cause} "
-        f"Raise {breach.key}."
+        f"{remedy}."
     )
 
 

@@ -21,6 +21,7 @@ from gridpact.market.errors import InfeasibleError
 from gridpact.market.operation.realised import deviation_charges, rebates
 from gridpact.market.pricing.dispatch import Dispatch, Dispatcher
 from gridpact.market.pricing.leader import Terms
+from gridpact.market.proof.branching import Proof
 from gridpact.market.schedule import Schedule, join_schedules, schedule_of
 from gridpact.scenarios.scenario import Day, Scenario
 from gridpact.scenarios.schema.members import ALONE
@@ -94,6 +95,7 @@ class Settlement:
     tally: Tally
     notes: list[str]
     rebate: Floats  # (n,), what each member gains by being billed below the planned prices
+    proof: Proof | None = None
 
     @property
     def noise(self) -> float:
@@ -103,7 +105,7 @@ class Settlement:
 
 
 def settle(
-    day: Day,
+    days: tuple[Day, Day],
     decision: PriceDecision,
     plans: Sequence[CoalitionPlan],
     executor: Executor,
@@ -115,8 +117,10 @@ def settle(
 
     The rule splits each planned cost. Whatever the real day adds is then charged to the members
     whose deviations caused it, and what lower prices take off the bill goes to those who drew
-    power. `policies` names each member's policy for the result.
+    power. `policies` names each member's policy for the result. `days` are today, and the same
+    day as the baseline finds it.
     """
+    day, unchanged = days
     scenario, prices = allocator.scenario, np.asarray(decision.rounds[-1].leading.prices)
 
     def case(prices: Floats, planned: Schedule, happened: Schedule) -> Case:
@@ -125,13 +129,19 @@ def settle(
     equilibrium = case(prices, executor.planned, executor.happened)
     _require_served(scenario, day, decision, equilibrium)
     allocations = [allocator.allocate_costs(plan, day) for plan in plans]
-    before = join_schedules(day.members, [p.rows for p in plans], [p.baseline for p in plans])
+    before = join_schedules(unchanged.members, [p.rows for p in plans], [p.baseline for p in plans])
     apart = planned_alone(day, allocations)
-    really = executor.what_if(apart)
+    really = executor.what_if(apart, day)
     if really is not apart or executor.happened is not executor.planned:  # or the plan has them
         really = with_later_hours(day, plans, really, executor.happened)
     others = {
-        "baseline": case(day.terms.pricing.initial, before, executor.what_if(before)),
+        "baseline": Case(
+            day.terms.pricing.initial,
+            before,
+            executor.what_if(before, unchanged),
+            unchanged.terms,
+            decision.dispatcher if unchanged is day else Dispatcher(unchanged.terms.supply),
+        ),
         "alone": case(prices, apart, really),
     }
     cleared = all(each.planned.converged for each in (equilibrium, *others.values()))
@@ -154,6 +164,7 @@ def settle(
         allocator.tally,
         notes + _doubts(scenario, day, others, allocator.tally, cleared),
         rebate,
+        decision.proof,
     )
 
 

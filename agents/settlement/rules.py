@@ -85,10 +85,14 @@ class NashBargaining(Rule):
             raise ValueError('weights must be "shared", "load", or a table of numbers above 0')
         self.weights = weights
 
-    def split(self, game: Game) -> Floats:
+    def split(self, game: Game) -> Floats | Shares:
         if isinstance(self.weights, str):
             power_kw = game.received_kw if self.weights == "shared" else game.load_kw
-            return _share_saving(game, np.round(np.abs(power_kw).sum(axis=1), 6))
+            weights = np.round(np.abs(power_kw).sum(axis=1), 6)
+            if weights.any() or game.cost_alone.sum() - game.total_cost <= game.tolerance:
+                return _share_saving(game, weights)
+            note = f"every {self.weights!r} weight of nash is 0, so all members save the same."
+            return Shares(_share_saving(game, weights), note=note)
         if lacking := [name for name in game.names if name not in self.weights]:
             raise InputError(
                 f"allocation.parameters.weights lacks {listing(lacking)}. Name every member."

@@ -3,6 +3,8 @@
 from abc import ABC, abstractmethod
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from gridpact.market.arrays import Floats
 
 
@@ -13,6 +15,12 @@ class Readings(NamedTuple):
     bought_kw: Floats  # from the operator
     sold_kw: Floats  # to the operator
     shared_kw: Floats
+
+    @staticmethod
+    def of_one_meter(net_kw: Floats) -> "Readings":
+        """Each row of `net_kw` stands alone, and shares nothing."""
+        bought, sold = np.maximum(net_kw, 0.0), np.maximum(-net_kw, 0.0)
+        return Readings(net_kw, bought, sold, np.zeros(net_kw.shape))
 
 
 class Charge(ABC):

@@ -83,9 +83,9 @@ class Metering:
     def readings(self) -> Readings:
         """Of each group. What it shares is worked out only where that costs or earns anything."""
         net_kw, sharing = self.meter_kw, self.tariff.sharing
-        bought, sold = np.maximum(net_kw, 0.0), np.maximum(-net_kw, 0.0)
         if not self.by_meter:
-            return Readings(net_kw, bought, sold, np.zeros(net_kw.shape))
+            return Readings.of_one_meter(net_kw)
+        bought, sold = np.maximum(net_kw, 0.0), np.maximum(-net_kw, 0.0)
         overlap = np.maximum(sum_by(self.group, np.maximum(self.net_kw, 0)) - bought, 0.0)
         shared = overlap * self._planned.shares
         if self.connections.key is not None:

@@ -105,9 +105,7 @@ class Tariff:
 
     def bill(self, meter_kw: Floats, step_h: float) -> Floats:
         """The bill of one meter alone, for each row of `meter_kw` (..., T)."""
-        bought, sold = np.maximum(meter_kw, 0.0), np.maximum(-meter_kw, 0.0)
-        readings = Readings(meter_kw, bought, sold, np.zeros(meter_kw.shape))
-        return step_h * self.hourly(readings).sum(axis=-1)
+        return step_h * self.hourly(Readings.of_one_meter(meter_kw)).sum(axis=-1)
 
     def hourly(self, readings: Readings) -> Floats:
         """What all charges come to an hour. This is the only place where a bill is added up."""

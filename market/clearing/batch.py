@@ -34,7 +34,15 @@ from gridpact.market.clearing.replies import (
     sum_sensitivity,
 )
 from gridpact.market.clearing.slopes import Slopes, add_slopes, new_slopes
-from gridpact.market.clearing.warm_start import Hints, hints_for, start_near
+from gridpact.market.clearing.variants import (
+    NO_VARIANTS,
+    Tilt,
+    Variants,
+    enter_variant,
+    note_first_day,
+    tilt_members,
+)
+from gridpact.market.clearing.warm_start import NO_HINTS, Hints, hints_for, start_near
 from gridpact.market.coalitions import Coalitions
 from gridpact.market.devices.base import STORE_PRICE, Decisions
 from gridpact.market.execution.jit import kernel
@@ -76,23 +84,33 @@ class _Clearing:
         self.limits, self.meters = limits_for(members, tariff), meters_for(members, tariff)
         self.meter_slopes, self.slopes = meter_slopes_for(tariff), new_slopes(members, tariff)
 
-    def clear(self, coalitions: Coalitions, with_slopes: bool) -> _Found:
+    def clear(
+        self,
+        coalitions: Coalitions,
+        accuracy: float,
+        variants: Variants = NO_VARIANTS,
+        tilt: Tilt | None = None,
+    ) -> _Found:
+        """At the accuracy of a schedule, this also adds up the slopes."""
         members, shape = self.members, (len(coalitions), self.members.intervals)
         found = _Found(np.empty(len(coalitions)), np.empty(shape), np.empty(shape))
         _clear_many(
             members.fleet,
             coalitions.positions,
             coalitions.offsets,
-            hints_for(members, coalitions),
+            NO_HINTS if len(variants.of) else hints_for(members, coalitions),
             self.work,
             found,
             self.slopes,
-            with_slopes,
+            accuracy,
+            variants,
             self.limits,
             self.meters,
             self.meter_slopes,
+            tilt,
         )
-        bill_forced_export(members, self.tariff, coalitions, *found)
+        if not len(variants.of):
+            bill_forced_export(members, self.tariff, coalitions, *found)
         return found
 
     def add_slopes(self) -> None:
@@ -124,7 +142,7 @@ def clear_apart(members: Members, tariff: Tariff, groups: Coalitions) -> tuple[S
     Also returns the groups that stalled, whose part of the schedule is not to be used.
     """
     clearing = _Clearing(members, tariff)
-    found = clearing.clear(groups, with_slopes=True)
+    found = clearing.clear(groups, SCHEDULE_ACCURACY)
     return clearing.schedule(groups.labels(), found), np.flatnonzero(np.isnan(found.costs))
 
 
@@ -157,7 +175,23 @@ def clear_by_asking(
 
 def clear_each(members: Members, tariff: Tariff, coalitions: Coalitions) -> tuple[Floats, Floats]:
     """Each coalition's cost (m,), NaN where it stalled, and its internal price (m, T)."""
-    return _Clearing(members, tariff).clear(coalitions, with_slopes=False)[:2]
+    return _Clearing(members, tariff).clear(coalitions, COST_ACCURACY)[:2]
+
+
+def clear_variants(
+    members: Members,
+    tariff: Tariff,
+    coalitions: Coalitions,
+    accuracy: float,
+    variants: Variants,
+    tilt: Tilt | None,
+) -> tuple[Floats, Floats]:
+    """Each coalition's dual value, which is NaN or not above its cost, and its net load (m, T).
+
+    `tariff` only says which charges there are. With `tilt`, `members` are written to.
+    """
+    found = _Clearing(members, tariff).clear(coalitions, accuracy, variants, tilt)
+    return found.costs, found.total_kw
 
 
 def with_slopes(schedule: Schedule, internal_price: Floats) -> Schedule:
@@ -200,16 +234,20 @@ def _clear_many(
     work: _Work,
     found: _Found,
     slopes: Slopes,
-    with_slopes: bool,
+    accuracy: float,
+    variants: Variants,
     limits: Limits | None,
     meters: Meters | None,
     meter_slopes: MeterSlopes | None,
+    tilt: Tilt | None,
 ) -> None:
-    """Fill in `found`. `with_slopes`, clear to a schedule's accuracy and add to `slopes`."""
     iterate, replies = work.iterate, work.replies
-    accuracy = SCHEDULE_ACCURACY if with_slopes else COST_ACCURACY
     for i in range(len(found.costs)):
         chosen = positions[offsets[i] : offsets[i + 1]]
+        if len(variants.of):
+            enter_variant(variants, i, iterate, limits, meters)
+        if tilt is not None:
+            tilt_members(tilt, variants.of[i], chosen, fleet)
         warm = start_near(hints, i, offsets, found.prices, iterate.price)
         _begin(fleet, chosen, accuracy, work, warm, limits)
         status = ASKING
@@ -223,7 +261,14 @@ def _clear_many(
         for t in range(len(iterate.price)):
             found.prices[i, t] = iterate.price[t]
             found.total_kw[i, t] = iterate.intervals[t].net_kw
-        if with_slopes and status == CLEARED:
+        if len(variants.of):
+            variants.gap[i] = iterate.state[0].gap if status == CLEARED else np.inf
+        if meters is not None:
+            for t in range(len(iterate.price) if len(variants.of) else 0):
+                variants.taken_kw[i, t] = meters.taken_kw[t]
+        if tilt is not None:
+            note_first_day(tilt, i, chosen, replies)
+        if accuracy == SCHEDULE_ACCURACY and status == CLEARED:
             _add_slopes(fleet, chosen, work, slopes, limits, meters, meter_slopes)
 
 

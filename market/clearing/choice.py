@@ -34,6 +34,10 @@ class Setting:
                 return AskedClearing()
         return Conic(self.sharing, tariff.unit_price, members.compiled and tariff.compiled)
 
+    def cheapest(self, members: Members, tariff: Tariff) -> Scheduler:
+        """The same within the network, if there is one."""
+        return self.scheduler(self.optimum(members, tariff), tariff)
+
     def scheduler(
         self,
         core: Scheduler,

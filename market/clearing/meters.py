@@ -39,7 +39,8 @@ class Meters(NamedTuple):
     iterate: Iterate
     scratch: Scratch
     sold_at: Floats  # (T,), the last μ
-    carried: Floats  # (T,), scratch space
+    taken_kw: Floats  # (T,), the sum of what the meters take
+    carried: Floats  # (2, T), scratch space
 
 
 class MeterSlopes(NamedTuple):
@@ -49,7 +50,7 @@ class MeterSlopes(NamedTuple):
     third_party: Floats  # (T,), what a third party gets of one more shared kWh
     net: Floats  # (T, T), how fast the net load at t falls with the fee at u
     taken: Floats  # (T, T), the same for the sum over the meters that take power
-    carried: Floats  # (T,), the same as `sum_carried`, by the fee
+    carried: Floats  # (2, T), the same as `sum_carried`, by the fee
 
 
 def meters_for(members: Members, tariff: Tariff) -> Meters | None:
@@ -64,7 +65,7 @@ def meters_for(members: Members, tariff: Tariff) -> Meters | None:
     iterate = new_iterate(tariff.floor, tariff.cap)
     iterate.state["least_reach"] = tariff.unit_price  # the coalition needs loads, not only costs
     return Meters(
-        tariff.fee,
+        tariff.fee.copy(),
         tariff.unit_price,
         np.zeros((count, size)),
         np.zeros(count),
@@ -72,7 +73,9 @@ def meters_for(members: Members, tariff: Tariff) -> Meters | None:
         np.zeros(1, np.int64),
         iterate,
         guess_scratch(size),
-        *np.zeros((2, size)),
+        np.zeros(size),
+        np.zeros(size),
+        np.zeros((2, size)),
     )
 
 
@@ -81,7 +84,7 @@ def meter_slopes_for(tariff: Tariff) -> MeterSlopes | None:
         return None
     idle, size = ~tariff.shares | (tariff.wedge > tariff.import_price), len(tariff.price)
     follows, blocks = 1.0 * (idle | (not sharing.netted)), np.zeros((2, size, size))
-    return MeterSlopes(follows, sharing.rate * ~idle, blocks[0], blocks[1], np.zeros(size))
+    return MeterSlopes(follows, sharing.rate * ~idle, blocks[0], blocks[1], np.zeros((2, size)))
 
 
 @kernel
@@ -102,7 +105,7 @@ def answer_by_meter(
     iterate, total, cleared = meters.iterate, meters.total, True
     for t in range(len(price)):
         iterate.intervals[t].floor, iterate.intervals[t].cap = price[t], price[t] + meters.fee[t]
-        total.rows[0, t].net_kw = 0.0
+        total.rows[0, t].net_kw = meters.taken_kw[t] = 0.0
         for u in range(t + 1):
             total.further[t, u] = 0.0
     total.own_cost[0] = 0.0
@@ -126,6 +129,7 @@ def answer_by_meter(
         for t in range(len(price)):
             meters.price[k, t], net_kw = iterate.price[t], iterate.intervals[t].net_kw
             total.rows[0, t].net_kw += net_kw
+            meters.taken_kw[t] += max(net_kw, 0.0)
             total.own_cost[0] -= fleet.step_h * price[t] * net_kw
             if simple and not _balances(iterate, t):
                 total.further[t, t] += replies.rows[k, t].sensitivity
@@ -144,10 +148,10 @@ def answer_by_meter(
 def sum_meter_slopes(
     fleet: Fleet, chosen: Ints, replies: Replies, meters: Meters, sums: MeterSlopes, carried: Floats
 ) -> None:
-    """Overwrite `sums`, and `carried` (T,) with that slope by μ, once `chosen` have answered."""
-    iterate, size = meters.iterate, len(carried)
+    """Overwrite `sums`, and `carried` (2, T) with those slopes by μ, once `chosen` answered."""
+    iterate, size = meters.iterate, carried.shape[1]
     for t in range(size):
-        carried[t] = sums.carried[t] = 0.0
+        carried[0, t] = carried[1, t] = sums.carried[0, t] = sums.carried[1, t] = 0.0
         for u in range(size):
             sums.net[t, u] = sums.taken[t, u] = 0.0
     for i in range(len(chosen)):
@@ -160,10 +164,12 @@ def sum_meter_slopes(
             sum_carried(iterate.price, replies, fleet, one, meters.carried)
             _eliminate_balanced(iterate, meters.carried)
         for u in range(size):
-            carried[u] += 0.0 if simple else meters.carried[u]
-            if rows[u].net_kw <= 0 or _balances(iterate, u):
+            takes = rows[u].net_kw > 0 and not _balances(iterate, u)
+            for r in range(0 if simple else 2):
+                carried[r, u] += meters.carried[r, u]
+                sums.carried[r, u] += meters.carried[r, u] * takes
+            if not takes:
                 continue
-            sums.carried[u] += 0.0 if simple else meters.carried[u]
             for t in range(u if simple else 0, u + 1 if simple else size):
                 slope = rows[u].sensitivity if simple else iterate.sensitivity[max(t, u), min(t, u)]
                 sums.net[t, u] += slope
@@ -205,8 +211,8 @@ def _balances(iterate: Iterate, t: int) -> bool:
 
 
 @kernel
-def _eliminate_balanced(iterate: Iterate, row: Floats) -> None:
-    """Gaussian elimination of the balanced intervals from the sensitivity, and from any `row`."""
+def _eliminate_balanced(iterate: Iterate, rows: Floats) -> None:
+    """Gaussian elimination of the balanced intervals from the sensitivity, and from any `rows`."""
     matrix, linked, column = iterate.sensitivity, iterate.free, iterate.solution
     least = 0.0
     for t in range(len(matrix)):
@@ -224,7 +230,7 @@ def _eliminate_balanced(iterate: Iterate, row: Floats) -> None:
             share = column[i] / pivot
             for j in range(i + 1):
                 matrix[linked[i], linked[j]] -= share * column[j]
-            if len(row):
-                row[linked[i]] -= share * row[f]
-        if len(row):
-            row[f] = 0.0
+            for r in range(len(rows)):
+                rows[r, linked[i]] -= share * rows[r, f]
+        for r in range(len(rows)):
+            rows[r, f] = 0.0

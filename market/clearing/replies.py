@@ -146,24 +146,31 @@ def sum_sensitivity(replies: Replies, chosen: Ints, total: Floats) -> None:
 
 
 @kernel
-def sum_carried(price: Floats, replies: Replies, fleet: Fleet, chosen: Ints, row: Floats) -> None:
-    """Overwrite `row` (T,) with Σ ν·∂E/∂μ over the stores' levels E at the first midnight.
+def sum_carried(price: Floats, replies: Replies, fleet: Fleet, chosen: Ints, rows: Floats) -> None:
+    """Overwrite `rows` (2, T) with Σ ∂E/∂μ and Σ ν·∂E/∂μ over the levels E at the first midnight.
 
     Only a run that spans midnight can move that level. Within it, what a store pays for one more
-    kW, with its wear, is ν times what that stores. With no later hours, the row is zero.
+    kW, with its wear, is ν times what that stores. With no later hours, the rows are zero.
     """
-    midnight = fleet.day_edges[1]
-    for u in range(len(row)):
-        row[u] = 0.0
-    for k in chosen[: len(chosen) if midnight < len(row) else 0]:
+    midnight, size = fleet.day_edges[1], rows.shape[1]
+    for u in range(size):
+        rows[0, u] = rows[1, u] = 0.0
+    for k in chosen[: len(chosen) if midnight < size else 0]:
         for j in range(fleet.stores.shape[1]):
-            store, own, linked = fleet.stores[k, j], replies.stores[k, j], 0.0
-            start = own[midnight].run_start
-            for t in range(start, midnight):
+            store, own, span = fleet.stores[k, j], replies.stores[k, j], fleet.spans[k, j]
+            start, kept, linked, moved = own[midnight].run_start, fleet.step_h, 0.0, 0.0
+            for t in range(midnight - 1, start - 1, -1):
                 if own[t].link != 0:
-                    per_kwh = store.charge_wear if own[t].kw > 0 else -store.discharge_wear
-                    paid = fleet.step_h * (price[t] + 2 * store.wear * own[t].kw + per_kwh)
-                    row[t] -= paid * store.slope
-                    linked += paid * own[t].link
-            for u in range(start, len(own) if linked != 0 else 0):
-                row[u] += linked * own[u].link * (own[u].run_start == start)
+                    now, kw = fleet.terms[min(span.first + t, span.stop - 1)], own[t].kw
+                    stored = kept * (now.gain if kw > 0 else now.drain)
+                    stored /= max(fleet.terms[span.first].gain, 1.0)
+                    per_kwh = store.charge_wear if kw > 0 else -store.discharge_wear
+                    paid = fleet.step_h * (price[t] + 2 * store.wear * kw + per_kwh)
+                    rows[0, t] -= stored * store.slope
+                    rows[1, t] -= paid * store.slope
+                    moved, linked = moved + stored * own[t].link, linked + paid * own[t].link
+                kept *= store.retention
+            for u in range(start, size if moved != 0 else 0):
+                if own[u].run_start == start:
+                    rows[0, u] += moved * own[u].link
+                    rows[1, u] += linked * own[u].link

@@ -19,11 +19,11 @@ from gridpact.market.clearing.meters import MeterSlopes
 from gridpact.market.execution.jit import kernel
 from gridpact.market.members import Fleet, Members
 
-BILL, THIRD_PARTY, CARRIED = -3, -2, -1
+STORED, CARRIED, BILL, THIRD_PARTY = -4, -3, -2, -1
 """The last rows of the slopes. Before them comes the net load in each interval of the first day.
 
-The first two say how the day's hourly bills, and the part of them that the operator does not get,
-move because members reply otherwise. The last is the worth of what stores hold at midnight.
+The first two are about the electricity that stores hold at midnight, and its worth. The others say
+how the day's hourly bills, and a third party's part of them, move because members reply otherwise.
 """
 _BALANCED = 1e-7
 """A net load below this share of the members' mean power counts as none."""
@@ -38,14 +38,16 @@ class Slopes(NamedTuple):
 
     sums: Floats
     places: Records  # (T,)
-    carried: Floats  # (T,), by μ
+    carried: Floats  # (2, T), by μ
 
 
 def new_slopes(members: Members, tariff: Tariff) -> Slopes:
     places = np.zeros(size := members.intervals, _PLACE)
     places["floor"], places["cap"], places["fee"] = tariff.floor, tariff.cap, tariff.fee
     places["curtails"] = tariff.export_price < 0
-    return Slopes(np.zeros((members.shift.day_edges[1] + 3, size)), places, np.zeros(size))
+    return Slopes(
+        np.zeros((members.shift.day_edges[1] - STORED, size)), places, np.zeros((2, size))
+    )
 
 
 @kernel
@@ -70,12 +72,13 @@ def add_slopes(
         if not (direct or fee or places[u].kind == _PEAKS):
             continue
         _solve_moves(iterate, places, u, count, fee, limits, meters)
-        sums[CARRIED, u] += slopes.carried[u] * direct
-        for i in range(count):
-            sums[CARRIED, u] += slopes.carried[iterate.free[i]] * iterate.solution[i]
-        if meters is not None:
-            sums[CARRIED, u] += meters.carried[u] * fee
-        for t in range(len(sums) - 3):
+        for r in range(2):
+            sums[STORED + r, u] += slopes.carried[r, u] * direct
+            for i in range(count):
+                sums[STORED + r, u] += slopes.carried[r, iterate.free[i]] * iterate.solution[i]
+            if meters is not None:
+                sums[STORED + r, u] += meters.carried[r, u] * fee
+        for t in range(len(sums) + STORED):
             net = 0.0
             if places[t].kind != _STILL:
                 net = -matrix[max(t, u), min(t, u)] * direct

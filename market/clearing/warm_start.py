@@ -25,6 +25,9 @@ class Hints(NamedTuple):
     found: Floats  # scratch space
 
 
+NO_HINTS = Hints(np.zeros(0, np.int64), np.zeros((0, 0)), np.zeros(0))
+
+
 def hints_for(members: Members, coalitions: Coalitions) -> Hints:
     earlier, prices = np.zeros(0, np.int64), np.zeros((0, members.intervals))
     if coalitions.near_prices is not None:

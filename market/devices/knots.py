@@ -96,12 +96,12 @@ def add_knots(
     charges, discharges = now.up_kw > 0, now.down_kw > 0
     room, slot = 2 * charges + 2 * discharges, stop
     if charges:
-        buy, per_gain = price + store.charge_wear, now.per_gain * shrink
+        buy, per_gain = price + store.charge_wear + now.charge_toll, now.per_gain * shrink
         bend = hours * slope * now.gain * now.gain * scale
         slot = merge_knot(knots, first, slot, room, (buy + span * now.up_kw) * per_gain, -bend)
         slot = merge_knot(knots, first, slot, room - 1, buy * per_gain, bend)
     if discharges:
-        sell, keep = price - store.discharge_wear, now.keep * shrink
+        sell, keep = price - store.discharge_wear - now.discharge_toll, now.keep * shrink
         bend = hours * slope * now.drain * now.drain * scale
         slot = merge_knot(knots, first, slot, 2, sell * keep, -bend)
         merge_knot(knots, first, slot, 1, (sell - span * now.down_kw) * keep, bend)

@@ -142,6 +142,14 @@ class Store(DeviceKind):
         short = unserved + np.maximum(np.diff(gaps, prepend=before), 0)  # a gap counts as it opens
         return replace(self, stores=stores, terms=terms, short_kwh=short * (short > _ROUNDING_KWH))
 
+    def restarted(self, level_kwh: Floats) -> Self:
+        """The same stores from other first levels (n,), of which NaN changes nothing."""
+        stores, own = self.stores.copy(), self.stores["start_kwh"]
+        stores["start_kwh"] = np.where(
+            np.isnan(level_kwh), own, level_kwh.clip(0, stores["capacity_kwh"])
+        )
+        return replace(self, stores=stores).within_reach()
+
     def with_floor(self, t: int, floor_kwh: Floats) -> Self:
         """The same stores, which must hold at least `floor_kwh` (n,) at the end of interval t."""
         if (floor_kwh <= self.term("low_kwh")[:, t]).all():

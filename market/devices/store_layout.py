@@ -32,7 +32,11 @@ STORE = np.dtype(
 
 TERMS = np.dtype(
     float_fields(
-        "up_kw", "down_kw", "gain", "per_gain", "keep", "drain", "out_kw", "low_kwh", "high_kwh"
+        *("up_kw", "down_kw", "gain", "per_gain", "keep", "drain", "out_kw", "low_kwh", "high_kwh"),
+        *("charge_toll", "discharge_toll"),
     )
 )
-"""The same in one interval. `per_gain` is 1/gain and `drain` is 1/keep, to spare divisions."""
+"""The same in one interval. `per_gain` is 1/gain and `drain` is 1/keep, to spare divisions.
+
+The tolls add to the wear for each kWh. They are 0 except in the blends of `clearing/variants.py`.
+"""

@@ -68,7 +68,9 @@ def reply_store(
         power, weight = _power(store, now, slope, value * block.scale, block.price)
         length, weight = block.stop - block.start, weight * block.scale
         norm += length * weight * weight
-        per_kwh = store.charge_wear if power > 0 else store.discharge_wear
+        per_kwh = store.charge_wear + now.charge_toll
+        if power < 0:
+            per_kwh = store.discharge_wear + now.discharge_toll
         cost += length * abs(power) * (store.wear * abs(power) + per_kwh)
         for t in range(block.start, block.stop):
             own[t].kw = power
@@ -84,12 +86,12 @@ def _power(
     store: Record, now: Record, slope: float, value: float, price: float
 ) -> tuple[float, float]:
     """Return C − D, and the energy stored per unit of it if it is off its limits (else 0)."""
-    charge = slope * (now.gain * value - price - store.charge_wear)
+    charge = slope * (now.gain * value - price - store.charge_wear - now.charge_toll)
     if charge > 0:
         if charge >= now.up_kw:
             return now.up_kw, 0.0
         return charge, now.gain * (charge > _ROUNDING_KW)
-    discharge = slope * (price - value * now.drain - store.discharge_wear)
+    discharge = slope * (price - value * now.drain - store.discharge_wear - now.discharge_toll)
     if discharge <= 0:
         return 0.0, 0.0
     if discharge >= now.down_kw:

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from gridpact.market.arrays import Floats, Ints, sum_by
-from gridpact.market.charges.base import Charge
+from gridpact.market.charges.base import Charge, Readings
 from gridpact.market.coalitions import Coalitions
 from gridpact.market.devices.base import Decisions
 from gridpact.market.members import Members
@@ -42,30 +42,48 @@ def realised(
 def deviation_charges(planned: Schedule, happened: Schedule, lines: Lines | None) -> Floats:
     """Each member's part (n,) of the difference between the real bill and the planned one.
 
-    In each interval, all who share pay for their own deviation at the mean price that their joint
-    deviation fetched. Losses and congestion leave a rest, which goes by the size of the deviation.
-    A higher peak is paid for by those who drew more at it, and a lower one goes to those who drew
-    less at the peak that was planned.
+    In each interval, a meter pays any fee on what it takes beyond its plan. Then all who share pay
+    for their own deviation at the mean price that their joint deviation fetched. Losses and
+    congestion leave a rest, which goes by the size of the deviation.
     """
     tariff, step_h = planned.tariff, planned.members.step_h
-    pool = pools(planned, lines)
-    deviation = _gross_kw(happened) - _gross_kw(planned)
+    pool, before, after = pools(planned, lines), _gross_kw(planned), _gross_kw(happened)
+    deviation, fees = after - before, tariff.fee * (np.maximum(after, 0) - np.maximum(before, 0))
     hourly = [charge for charge in tariff.charges if charge.by_interval]
-    difference = sum_by(pool, _hourly_bills(happened, hourly) - _hourly_bills(planned, hourly))
+    bills = _hourly_bills(happened, hourly) - _hourly_bills(planned, hourly)
+    difference = sum_by(pool, bills - fees)
     joint, spread = sum_by(pool, deviation), sum_by(pool, np.abs(deviation))
-    price = np.where(sum_by(pool, _gross_kw(planned)) > 0, tariff.import_price, tariff.floor)
+    price = np.where(sum_by(pool, before) > 0, tariff.cap, tariff.floor)
     np.divide(difference, joint, out=price, where=np.abs(joint) > 1e-9 * spread)
     lowest = np.minimum(tariff.export_price, 0.0 if planned.members.connections.limited else np.inf)
-    price = np.clip(price, lowest, tariff.import_price)
+    price = np.clip(price, lowest, tariff.cap)
     rest = (difference - price * joint) / np.where(spread > 0, spread, np.inf)
-    charges = step_h * (price[pool] * deviation + rest[pool] * np.abs(deviation)).sum(axis=1)
+    charges = step_h * (fees + price[pool] * deviation + rest[pool] * np.abs(deviation)).sum(axis=1)
     for charge in (charge for charge in tariff.charges if not charge.by_interval):
-        before, after = (sum_by(pool, _hourly_bills(s, [charge])) for s in (planned, happened))
-        rise = step_h * (after - before).sum(axis=1)
-        causes = np.where(rise[pool, None] > 0, after[pool] * deviation, -before[pool] * deviation)
-        weight = np.maximum(causes, 0).sum(axis=1) + 1e-200
-        charges += weight * (rise / sum_by(pool, weight))[pool]
+        each = _peak_charges(charge, planned, happened, pool)
+        charges[: len(each)] += step_h * each
     return charges
+
+
+def _peak_charges(charge: Charge, planned: Schedule, happened: Schedule, pool: Ints) -> Floats:
+    """Each player's part of the change in a `charge` on the peak, as a sum of hourly rates.
+
+    Each pays for the change in its own peak, as it would alone. If the coalition then saves less on
+    its peak than was planned, that falls on those who drew more at it or lowered their own. If it
+    saves more, that goes to those who drew less at the planned peak or raised their own.
+    """
+    owners = planned.members.ownership
+    loads = [owners.sums(_gross_kw(each)) for each in (planned, happened)]
+    alone = [charge.hourly(Readings.of_one_meter(kw)).sum(axis=1) for kw in loads]
+    before, after = (sum_by(pool, _hourly_bills(each, [charge])) for each in (planned, happened))
+    own, deviation, pool = alone[1] - alone[0], loads[1] - loads[0], pool[: owners.players]
+    rest = (after - before).sum(axis=1) - sum_by(pool, own)
+    at_peak = np.where(rest[:, None] > 0, after, -before)
+    at_peak /= np.abs(at_peak).sum(axis=1, keepdims=True) + 1e-200
+    caused_kw = np.maximum(at_peak[pool] * deviation, 0).sum(axis=1)
+    own_kw = np.maximum(loads[1], 0).max(axis=1) - np.maximum(loads[0], 0).max(axis=1)
+    weight = caused_kw + np.maximum(-np.sign(rest)[pool] * own_kw, 0) + 1e-200
+    return np.asarray(own + weight * (rest / sum_by(pool, weight))[pool])
 
 
 def rebates(happened: Schedule, billed: Schedule, lines: Lines | None) -> Floats:

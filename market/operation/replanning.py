@@ -60,7 +60,7 @@ def replan(
     stores = [_from_now(store, rows, course).without(held) for store in expected.stores]
     devices = [load, expected.shift.without(np.arange(len(rows))), *stores]
     rest = replace(expected, pv_kw=pv_kw, devices={each.name: each for each in devices})
-    scheduler = replace(setting, keyed=False).scheduler(setting.optimum(rest, tariff), tariff)
+    scheduler = setting.cheapest(rest, tariff)
     found = scheduler.apart(rest, tariff, Coalitions.from_labels(groups)).decisions
     now = {name: kw[:, t] for name, kw in found.power_kw.items() if name != SHIFT}
     return now | {LOAD: now[LOAD] - fixed_kw[:, t]}

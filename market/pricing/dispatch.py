@@ -77,6 +77,7 @@ class Dispatch:
     average_cost: Floats  # c_t: the generators' variable cost per kWh, 0 when none runs
     marginal_cost: Floats  # of one more kWh of load
     unserved_gradient: Floats  # how the sum of |unserved_kw| moves with the load
+    ramp_prices: Floats  # (generators, T − 1), what a kW less of each rise would cost an hour
 
     @property
     def served(self) -> bool:
@@ -100,9 +101,10 @@ class Dispatcher:
         load = net_kw + supply.customers_kw - supply.pv_kw
         spillable = surplus_pv_kw + supply.pv_kw
         if self._programme is None:
-            generation = np.zeros((0, len(load)))
+            generation, ramps = np.zeros((0, len(load))), np.zeros((0, len(load) - 1))
         else:
             generation, marginal, unserved_gradient = self._programme.solve(load, spillable)
+            ramps = self._programme.ramp_prices
         exchange, spill, unserved = self._balance(load - generation.sum(axis=0), spillable)
         trade_price = np.where(exchange > 0, supply.grid_price, supply.export_price)
         if self._programme is None:
@@ -119,9 +121,8 @@ class Dispatcher:
         output = generation.sum(axis=0)
         average = running / np.where(output > 0, output, 1.0)
         cost = supply.step_h * float((running + fixed + trade_price * exchange).sum())
-        return Dispatch(
-            load, generation, exchange, spill, unserved, cost, average, marginal, unserved_gradient
-        )
+        powers = (load, generation, exchange, spill, unserved)
+        return Dispatch(*powers, cost, average, marginal, unserved_gradient, ramps)
 
     def _balance(self, rest_kw: Floats, spillable_kw: Floats) -> tuple[Floats, Floats, Floats]:
         """Cover what the generators leave: return the exchange, the spill and what is unserved."""
@@ -175,7 +176,9 @@ class _Programme:
         result = self._optimum()
         output = unit_kw * result.x[: self._most_kw.size].reshape(-1, self._size)
         output = np.where(output < self._least_kw + 2e-8 * unit_kw, self._least_kw, output)
-        dual = -result.y
+        dual, self.ramp_prices = -result.y, np.zeros((len(output), self._size - 1))
+        rising = self._unit_price * (result.z_u - result.z_l)
+        self.ramp_prices[self._limited] = rising.reshape(len(self._limited), self._size - 1)
         unserved_gradient = np.round(dual / self._penalty)
         marginal = np.where(
             unserved_gradient == 0, self._unit_price * dual, unserved_gradient * self._dearest
@@ -211,7 +214,7 @@ class _Programme:
         )
         signs = [*np.ones(len(units)), 1, -1, -1, 1, -1]
         ramps = np.array([unit.ramp_kw_per_h for unit in units]) * supply.step_h
-        limited = np.flatnonzero(ramps < (self._most_kw - self._least_kw)[:, -1])
+        self._limited = limited = np.flatnonzero(ramps < (self._most_kw - self._least_kw)[:, -1])
         change = sparse.eye(size - 1, size, k=1) - sparse.eye(size - 1, size)
         ramp = np.repeat(ramps[limited], size - 1) / unit_kw
         lower = np.append(self._least_kw, np.repeat(others, size)) / unit_kw

@@ -9,7 +9,7 @@ import numpy as np
 from gridpact.market.arrays import Floats, Ints
 from gridpact.market.charges.base import Charge
 from gridpact.market.charges.tariff import Tariff
-from gridpact.market.clearing.slopes import BILL, CARRIED, THIRD_PARTY
+from gridpact.market.clearing.slopes import BILL, CARRIED, STORED, THIRD_PARTY
 from gridpact.market.pricing.dispatch import Dispatch, Dispatcher, Supply
 from gridpact.market.pricing.guarantee import Guarantee
 from gridpact.market.pricing.named import price_array
@@ -34,6 +34,8 @@ class Answer(Protocol):
     def slopes(self) -> Any: ...
     @property
     def third_party(self) -> Any: ...
+    @property
+    def stored_kwh(self) -> Any: ...
 
 
 @dataclass(frozen=True)
@@ -106,9 +108,9 @@ class Leader:
         self.terms = terms
         self.dispatcher = Dispatcher(terms.supply)
         self._promised = terms.guarantee.measure(baseline.bill, baseline.cost)
-        self._unit_price = float(terms.usual_price.mean())
+        self.unit_price = float(terms.usual_price.mean())
         self._unit_kw = float(np.abs(baseline.net_kw).mean()) or 1.0
-        self.money_scale = 24 * self._unit_price * self._unit_kw
+        self.money_scale = 24 * self.unit_price * self._unit_kw
         """The size of a day's trade, against which gains and breaches are judged."""
 
     def judge(self, prices: Floats, answer: Answer) -> Reply:
@@ -123,7 +125,7 @@ class Leader:
             [
                 [np.abs(dispatch.unserved_kw).sum() / self._unit_kw],
                 guarantee.excess(figure, self._promised) / self.money_scale,
-                (self._floors(dispatch) - prices) / self._unit_price,
+                (self._floors(dispatch) - prices) / self.unit_price,
             ]
         )
         sold_kwh = terms.supply.step_h * answer.import_kw @ terms.pricing.spread
@@ -148,29 +150,9 @@ class Leader:
             dispatch.load_kw,
         )
 
-    def keeps_guarantee(self, reply: Reply) -> bool:
-        promises = reply.constraints[1 : -len(self.terms.pricing.names)]
-        return bool((promises <= SLACK).all())
-
-    def explain(self, reply: Reply) -> str:
-        """Name the constraint that `reply` breaks most."""
-        names, worst = self.terms.pricing.names, int(reply.constraints.argmax())
-        floor = worst - (len(reply.constraints) - len(names))
-        if floor >= 0:
-            cost = reply.prices[floor] + self._unit_price * reply.constraints[worst]
-            return (
-                f"the generators cost {cost:.4g} per kWh in {names[floor]!r}, more than its price "
-                f"of {reply.prices[floor]:.4g}; raise that band's max_price"
-            )
-        return (
-            f"it breaks the {self.terms.guarantee.name!r} guarantee by "
-            f"{self.money_scale * reply.constraints[worst]:.4g}; raise the initial prices or "
-            "max_price, or choose another operator.guarantee"
-        )
-
     def _floors(self, dispatch: Dispatch) -> Floats:
         """The highest cost of generation in each price's intervals. With none, far below."""
-        floors = np.full(len(self.terms.pricing.names), -self._unit_price)
+        floors = np.full(len(self.terms.pricing.names), -self.unit_price)
         running = dispatch.generation_kw.any(axis=0)
         np.maximum.at(floors, self.terms.pricing.slot[running], dispatch.average_cost[running])
         return floors
@@ -181,7 +163,7 @@ class Leader:
         """The derivatives of the objective and of each constraint by the prices."""
         terms, net_kw, step_h = self.terms, answer.net_kw, self.terms.supply.step_h
         slopes = answer.slopes @ terms.pricing.spread
-        moves, cost_gradient = slopes[:BILL], sold_kwh + slopes[CARRIED]
+        moves, cost_gradient = slopes[:STORED], sold_kwh + slopes[CARRIED]
         bill = sold_kwh + step_h * slopes[BILL]
         # Where all of an export may be spilled, more of it costs nothing.
         spilled = (net_kw < 0) & (answer.surplus_pv_kw >= -net_kw) & (dispatch.marginal_cost < 0)
@@ -199,18 +181,18 @@ class Leader:
             [
                 dispatch.unserved_gradient @ moves / self._unit_kw,
                 terms.guarantee.excess(figure, 0.0) / self.money_scale,
-                floors / self._unit_price,
+                floors / self.unit_price,
             ]
         )
 
     def _floor_slopes(self, answer: Answer, moves: Floats, dispatch: Dispatch) -> Floats:
         """Differences over the dispatch alone, so the coalition is not asked again."""
-        step, floors = 1e-5 * self._unit_price, self._floors(dispatch)
+        step, floors = 1e-5 * self.unit_price, self._floors(dispatch)
         changes = np.transpose(
             [
                 self._floors(self.dispatcher.serve(net_kw, answer.surplus_pv_kw)) - floors
                 for net_kw in answer.net_kw + step * moves.T
             ]
         )
-        jumps = np.abs(changes) > 0.05 * self._unit_price  # a generator started or stopped
+        jumps = np.abs(changes) > 0.05 * self.unit_price  # a generator started or stopped
         return np.where(jumps, 0.0, changes / step)

@@ -20,6 +20,9 @@ def _empty() -> Floats:
 class Reply:
     """What one tariff would bring, once the members have answered it. Nothing can be written to.
 
+    Under `operator.foresight = "period"`, money is summed over the days on which the tariff is
+    judged, and arrays run through all of their intervals.
+
     Attributes
     ----------
     prices : array (prices,)
@@ -61,6 +64,7 @@ class Reply:
     constraint_gradients: Floats | None = None
     cost_gradient: Floats = field(default_factory=_empty)
     load_kw: Floats = field(default_factory=_empty)
+    _first_day: "Reply | None" = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
         for name, value in list(self.__dict__.items()):

@@ -85,6 +85,13 @@ def look_for_deviation(space: SearchSpace, incumbent: Reply) -> Rounds[Reply]:
     return (yield from _climb_from(space, points, 3 * size))
 
 
+def polish(space: SearchSpace, points: Floats, starts: int) -> Rounds[Reply]:
+    """Climb in short steps from the best few of `points`, which may lie on a narrow ridge."""
+    count, replies = len(space.pricing.names), (yield points)
+    found = yield from _climb(space, _ranked(space, replies)[:starts], 0.002, 1e-6, 14 + 5 * count)
+    return best_of([*replies, *found])
+
+
 def _search_bands(space: SearchSpace, effort: float) -> Rounds[Floats]:
     """Search the tariffs whose prices are equal within each band. Return the best one's prices."""
     pricing, owner = space.pricing, space.pricing.band

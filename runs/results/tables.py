@@ -15,6 +15,7 @@ from gridpact.market.arrays import Floats, tidy
 from gridpact.market.devices.base import BATTERY, SHORTFALL
 from gridpact.market.network.lines import Lines
 from gridpact.market.network.transfers import Transfers
+from gridpact.market.proof.branching import Proof
 from gridpact.runs.results.indicators import day_figures
 from gridpact.runs.results.metrics import Census, UserMetrics
 from gridpact.runs.results.statements import Accounts
@@ -72,6 +73,10 @@ class DayTables:
             tables["asset_shares"] = accounts.asset_shares()
         row = {"date": day.date} | self._prices(settled, settled.equilibrium.prices)
         row |= day_figures(settled, scenario.emissions) | self._census(settled.result)
+        if scenario.settings.operator.target_gap:
+            proof = settled.proof or Proof(np.nan, np.nan)
+            row |= {"proof_objective": proof.objective, "proof_bound": proof.bound}
+            row |= {"proof_bill": proof.initial_bill, "proof_clearings": proof.clearings}
         if scenario.settings.tariff.plan_on_allowed_prices and (posted := day.terms.posted):
             row |= {"raised_intervals": posted.raised, "rebate": settled.rebate.sum()}
             tables["member_days"]["rebate"] = settled.rebate
@@ -102,7 +107,7 @@ class DayTables:
     def _rounds(self, settled: Settlement) -> pd.DataFrame:
         rows = []
         for number, entry in enumerate(settled.rounds, 1):
-            reply, offered = entry.leading, entry.phase in ("policy", "check")
+            reply, offered = entry.judged, entry.phase in ("policy", "check", "proof")
             row = {
                 "date": settled.day.date,
                 "round": number,
@@ -114,7 +119,7 @@ class DayTables:
                 "bill": reply.bill,
                 "coalition_cost": reply.coalition_cost,
             }
-            rows.append(row | self._prices(settled, reply.prices))
+            rows.append(row | self._prices(settled, entry.leading.prices))
         return pd.DataFrame(rows)
 
 

@@ -14,7 +14,6 @@ from scipy import sparse
 from gridpact.agents.policies.catalogue import label_of
 from gridpact.agents.settlement.shortfalls import shortfall_notes
 from gridpact.market.devices.base import BATTERY, SHORTFALL
-from gridpact.market.pricing.guarantee import GUARANTEES
 from gridpact.runs.results.csv_files import CsvReader, append_csv, read_csv, read_header
 from gridpact.runs.results.folder import FORMAT_VERSION
 from gridpact.runs.results.indicators import (
@@ -26,6 +25,7 @@ from gridpact.runs.results.indicators import (
 )
 from gridpact.runs.results.member_metrics import metrics_among
 from gridpact.runs.results.metrics import complete_census
+from gridpact.runs.results.promises import guarantee_check, guarantee_notes, optimality
 from gridpact.scenarios.saving import UNSAVED, unsaved_classes
 from gridpact.scenarios.scenario import Scenario
 
@@ -124,6 +124,9 @@ def _summarise(
         "operator_policy": label_of(settings.operator.policy),
         "coordinator_policy": label_of(settings.coordinator.policy),
         "guarantee": settings.operator.guarantee,
+        "guarantee_check": guarantee_check(scenario, days),
+        "foresight": settings.operator.foresight,
+        "optimality": optimality(scenario, days),
         "lookahead_hours": settings.time.lookahead_hours,
         "forecast": settings.forecast.method,
         "converged": bool(days["converged"].all()) and stopped is None,
@@ -222,7 +225,9 @@ def _notes(scenario: Scenario, days: pd.DataFrame) -> list[str]:
     if len(dates) > _MOST_DAY_NOTES:
         notes.append(f"days.csv holds {len(dates) - _MOST_DAY_NOTES} more notes.")
     notes += (
-        _broken_guarantee(scenario, days) + _spilled_export(days) + _raised_prices(scenario, days)
+        guarantee_notes(scenario, guarantee_check(scenario, days))
+        + _spilled_export(days)
+        + _raised_prices(scenario, days)
     )
     if fallbacks := int(days["fallbacks"].sum()):
         notes.append(f"The fast path could not clear {fallbacks} coalitions, so cvxpy solved them.")
@@ -237,8 +242,11 @@ def _raised_prices(scenario: Scenario, days: pd.DataFrame) -> list[str]:
     if not (count := int(days["raised_intervals"].sum())):
         return []
     first = days["date"][days["raised_intervals"] > 0].iloc[0]
+    floor = "the feed-in" + " plus the incentive" * (
+        scenario.settings.sharing.incentive is not None
+    )
     return [
-        f"The price was negative or below the feed-in in {count:,} interval{'s' * (count > 1)}, "
+        f"The price was negative or below {floor} in {count:,} interval{'s' * (count > 1)}, "
         f"first on {first:%Y-%m-%d}. Plans were made on the nearest allowed prices. The bill uses "
         f"the true ones, and is {days['rebate'].sum():,.2f} lower for it."
     ]
@@ -252,22 +260,4 @@ def _spilled_export(days: pd.DataFrame) -> list[str]:
         f"The operator spilled {kwh:,.2f} kWh of the members' export, because its tie line was "
         f"full or passing it on would have cost money. It paid them {paid:,.2f} for that energy "
         "all the same."
-    ]
-
-
-def _broken_guarantee(scenario: Scenario, days: pd.DataFrame) -> list[str]:
-    """The promise binds the plan of a day on which prices are set, and nothing else."""
-    settings, guarantee = scenario.settings, GUARANTEES[scenario.settings.operator.guarantee]
-    held = settings.operator.reprice_days > 1 and len(days) > 1
-    if not guarantee.directions or not (held or settings.forecast.method != "perfect"):
-        return []
-    now, before = (days[prefix + guarantee.figure].to_numpy() for prefix in ("", "baseline_"))
-    excess, rise = guarantee.excess(now, before).max(axis=0), now - before
-    what = guarantee.measure("bill", "cost")
-    if not (broken := int((excess > 1e-6 * np.abs(before) + 1e-9).sum())):
-        return []
-    return [
-        f"The {guarantee.name!r} guarantee did not hold on {broken} of {len(days)} days, and the "
-        f"members' {what} differs from that at the initial tariff by {rise.sum():+,.2f} in all. It "
-        "binds only the plan of a day on which prices are set."
     ]

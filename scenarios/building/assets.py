@@ -13,6 +13,7 @@ from gridpact.scenarios.building.days import SeriesByDay
 from gridpact.scenarios.building.series import Reader
 from gridpact.scenarios.devices.conditions import DAILY_CAPITAL
 from gridpact.scenarios.inputs import Inputs
+from gridpact.scenarios.population.synthetic import weather_of
 from gridpact.scenarios.problems import Problems, listing, suggest
 from gridpact.scenarios.roster import Roster, joined, member_keys, own_or_default
 from gridpact.scenarios.schema.assets import Asset, AssetKeys
@@ -38,7 +39,7 @@ def read_assets(reader: Reader, members: Roster, timeline: Timeline, label: str)
     if listed:
         with problems.collect():
             own = _roster(reader, timeline)
-            for fault in _size_faults(listed, own):
+            for fault in _size_faults(settings, own):
                 problems.add(f"{label}: {fault}")
             reader.note(_inherited(listed, own))
             unowned = replace(members, keys={**members.keys, DAILY_CAPITAL: np.zeros(count)})
@@ -52,11 +53,13 @@ def _roster(reader: Reader, timeline: Timeline) -> Roster:
     settings, plain = reader.settings, MemberKeys()
     taken = (
         {key: own_or_default(asset, settings.defaults, key) for key in AssetKeys.model_fields}
+        | {"allocation_key": asset.allocation_key}  # a default would offer a roof its own output
         for asset in settings.assets
     )
     keys = member_keys([plain.model_copy(update=given) for given in taken], plain)
     curves = _curves(reader, timeline)
-    keys["pv_kw"] = np.where(np.isnan(keys["pv_kw"]), curves[1].max(axis=1), keys["pv_kw"])
+    rated = ~np.isnan(keys["pv_kw"]) & [a.pv is not None or bool(a.pv_kw) for a in settings.assets]
+    keys["pv_kw"] = np.where(rated, keys["pv_kw"], curves[1].max(axis=1))
     keys[DAILY_CAPITAL] = np.array([asset.daily_capital for asset in settings.assets])
     profiles = SeriesByDay(curves, timeline, partial(_on_other_days, settings, reader.inputs))
     names = tuple(asset.name for asset in settings.assets)
@@ -66,10 +69,15 @@ def _roster(reader: Reader, timeline: Timeline) -> Roster:
 def _curves(reader: Reader, timeline: Timeline) -> tuple[Floats, Floats]:
     assets, problems = reader.settings.assets, Problems()
     pv_kw = np.zeros((len(assets), timeline.intervals))
+    population = reader.settings.population
     for row, asset in zip(pv_kw, assets, strict=True):
-        if asset.pv is not None:
-            with problems.collect():
+        with problems.collect():
+            if asset.pv is not None:
                 row[:] = reader.resolve(asset.pv, f"assets.{asset.name}.pv", timeline, "pv")
+            elif asset.pv_kw and population is not None:
+                weather = weather_of(population, reader, timeline)
+                row[:] = asset.pv_kw * weather.good_roof(timeline)
+                reader.note([f"The PV of {asset.name!r} follows the weather of {weather.label}."])
     problems.raise_any()
     return 0 * pv_kw, pv_kw
 
@@ -79,7 +87,7 @@ def _on_other_days(settings: Settings, inputs: Inputs, timeline: Timeline) -> tu
 
 
 def _shares(asset: Asset, names: Sequence[str], reader: Reader, label: str) -> Floats:
-    if not asset.shares:
+    if "shares" not in asset.model_fields_set:
         return np.full(len(names), 1 / len(names))
     key, position = f"assets.{asset.name}.shares", {name: k for k, name in enumerate(names)}
     shares = np.zeros(len(names))
@@ -109,10 +117,15 @@ def _name_faults(assets: Sequence[Asset], members: Sequence[str]) -> Iterator[st
         taken.add(asset.name.casefold())
 
 
-def _size_faults(assets: Sequence[Asset], roster: Roster) -> Iterator[str]:
-    keys = roster.keys
+def _size_faults(settings: Settings, roster: Roster) -> Iterator[str]:
+    assets, keys = settings.assets, roster.keys
     for asset, kw, kwh in zip(assets, keys["battery_kw"], keys["battery_kwh"], strict=True):
-        if asset.pv is None and not kw * kwh:
+        if asset.pv is None and asset.pv_kw and settings.population is None:
+            yield (
+                f"assets.{asset.name}.pv_kw is set, but only a [population] has weather "
+                "from which its output could follow. Give the asset a pv series, or remove pv_kw."
+            )
+        elif asset.pv is None and not asset.pv_kw and not kw * kwh:
             yield (
                 f"the asset {asset.name!r} is neither a battery nor PV. Give it both battery_kw "
                 "and battery_kwh, or a pv series."
@@ -128,6 +141,13 @@ def _inherited(assets: Sequence[Asset], roster: Roster) -> Iterator[str]:
             f"The asset {listing(names)} takes a battery from [defaults], as a member does. If it "
             "has none, give it battery_kw = 0 and battery_kwh = 0."
         )
+    for key in ("export_limit_kw", "import_limit_kw"):
+        limited = zip(assets, ~np.isnan(roster.keys[key]), strict=True)
+        if names := [a.name for a, has in limited if has and key not in a.model_fields_set]:
+            yield (
+                f"The asset {listing(names)} takes {key} from [defaults], which raises the "
+                "coalition's limit. If it has no connection of its own, give it a limit of 0."
+            )
 
 
 def _with_default_keys(sites: Roster) -> Roster:

@@ -58,6 +58,14 @@ class Prices:
         daily = retail.follows_series(self.settings.tariff)
         return 1 if daily else self.settings.operator.reprice_days
 
+    @property
+    def looks_over_period(self) -> bool:
+        """Whether tariffs are judged on all of their days. A fixed one needs no judging."""
+        return (
+            self.settings.operator.foresight == "period"
+            and self.settings.operator.policy != "fixed"
+        )
+
     def ahead(self, day: int) -> tuple[Ints, Floats, Floats, Floats]:
         """Each interval's band, feed-in, initial price and sharing rate, even after the run.
 

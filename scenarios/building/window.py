@@ -62,9 +62,13 @@ class Later:
 
 
 def later_hours(
-    today: int, hours: float, forecaster: Forecaster, prices: Prices, seed: int
+    today: int, hours: float, forecaster: Forecaster, prices: Prices, seed: int, made: int | None
 ) -> Later | None:
-    """Up to `hours` after day `today`, as far as the data holds whole days. None if it ends."""
+    """Up to `hours` after day `today`, as far as the data holds whole days. None if it ends.
+
+    The forecast is `made` on that day, or on an earlier one.
+    """
+    made = today if made is None else made
     timeline, days, starts = forecaster.timeline, [], [0]
     wanted = math.ceil(hours / timeline.step_h - 1e-9)
     while starts[-1] < wanted:
@@ -74,7 +78,7 @@ def later_hours(
         except InputError:
             break
         hour = timeline.window(day).clock_hours(0)
-        days.append((forecaster.expected(day, happens, today, seed), hour, *tariff))
+        days.append((forecaster.expected(day, happens, made, seed), hour, *tariff))
         starts.append(starts[-1] + len(hour))
     if not days:
         return None

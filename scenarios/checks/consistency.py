@@ -120,6 +120,8 @@ def remarks(settings: Settings, roster: Roster, prices: Prices) -> Iterator[str]
     if (moving := settings.membership) and moving.policy != "experience":
         for idle in sorted(moving.model_fields_set & {"inertia", "memory_days", "exploration"}):
             yield f"membership.{idle} has no effect, since it is for the policy 'experience'."
+    if settings.operator.budget and not settings.operator.target_gap:
+        yield "operator.budget has no effect, since there is no operator.target_gap to prove."
     dearest = max(band.price for band in settings.tariff.bands)
     series = {"grid_price": prices.grid_price, "export_price": prices.export_price}
     rate = {key: prices.sharing_rate} if (key := sharing_key(settings)) else {}

@@ -37,6 +37,12 @@ class Weather:
     utc_offset_s: int | None
     notes: tuple[str, ...]
 
+    def good_roof(self, timeline: Timeline) -> Floats:
+        """The output (intervals,) of 1 kW of PV that is tilted 30° and turned 10°."""
+        per_kw = self.pv_per_kw[ROOFS.index((30, 10))]
+        each = (self.hours_of(timeline.window(day)) for day in range(timeline.days))
+        return np.concatenate([per_kw[days, hours] @ shares for days, hours, shares in each])
+
     def site_clock_s(self, instants: Ints, zone: str | None) -> Ints:
         """What the site's clock shows at the `instants` of one day. With no zone, the same."""
         if zone is None:

@@ -44,6 +44,7 @@ def price_unit(heading: str, others: Sequence[str], label: str) -> tuple[str, fl
 
 def _factor(text: str, label: str) -> float | None:
     text = words.in_symbols(unicodedata.normalize("NFKC", text))
+    text = re.sub(r"(?<![a-z])([kmg]) (wh)(?![a-z])", r"\1\2", text, flags=re.I)
     rate, energy = _RATE.search(text), _ENERGY.search(words.spaced(text))
     if rate and not (energy and (parts_of_one(rate[1]) or _NAMES_A_PRICE.fullmatch(rate[1]))):
         raise InputError(

@@ -14,7 +14,9 @@ class Asset(AssetKeys):
     """A battery, PV or both, with a meter of its own. It takes their member keys too."""
 
     name: Name = key(..., "The asset's name in results.")
-    pv: Series | None = key(None, "Its PV output.", "kW")
+    pv: Series | None = key(
+        None, "Its PV output. With a `[population]`, `pv_kw` alone may stand for it.", "kW"
+    )
     shares: dict[Name, float] = key(
         {}, "Each owner's share by name, which sum to 1. By default, all members own it equally."
     )

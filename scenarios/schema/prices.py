@@ -118,3 +118,19 @@ class Operator(Section):
     grid_emissions: Series | None = key(
         None, "What the upper grid's power emits. With it, results report emissions.", "kg/kWh"
     )
+    foresight: Literal["day", "period"] = key(
+        "day", "Whether it judges a tariff on its first day, or on all days that it will stand."
+    )
+    target_gap: float | None = key(
+        None,
+        "After a search, prove that no tariff earns over this much more, such as 0.001 for 0.1%.",
+        "share",
+        gt=0,
+        lt=1,
+    )
+    budget: int | None = key(
+        None,
+        "The most that each proof may use. By default 1,000,000 on the fast path and 2,000 off it.",
+        "clearings",
+        ge=1,
+    )

@@ -1,5 +1,7 @@
 """Fees, incentives, demand charges, limits and keys in whole runs, mostly worked by hand."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -242,3 +244,90 @@ def test_one_member_without_a_limit_lifts_it_for_all_with_a_note():
 def test_no_sub_coalition_of_the_community_falls_back(keys):
     result = run(load_scenario("community", keys | {"time.days": 2}), report=False)
     assert result.summary["fallbacks"] == 0
+
+
+def surprised(yesterday, today, overrides):
+    """Each member's day, when its net load by hour was forecast as `yesterday`'s."""
+    for name, sign in (("load", 1), ("pv", -1)):
+        kw = np.maximum(sign * np.hstack([list(yesterday.values()), list(today.values())]), 0)
+        rows = (f"2025-06-0{2 + h // 24}T{h % 24:02d}:00,{a},{b}" for h, (a, b) in enumerate(kw.T))
+        Path(f"{name}.csv").write_text("\n".join(["time,a,b", *rows]))
+    keys = {"profiles.load": "load.csv", "profiles.pv": "pv.csv", "time.start": "2025-06-03"}
+    return play({"a": {}, "b": {}}, keys | {"forecast.method": "yesterday"} | overrides)[0].members
+
+
+@pytest.mark.parametrize(("hour", "kw"), [(8, 4), (8, 5), (18, 4)])
+def test_a_peak_that_another_member_makes_instead_is_charged_to_that_one(hour, kw):
+    days = {"a": at(8, 4), "b": at(8, 0)}, {"a": at(8, 0), "b": at(hour, kw)}
+    assert_allclose(
+        surprised(*days, {"tariff.demand_charge": 1})["payment"], [0, 1.3 * kw], 0, 1e-6
+    )
+
+
+@pytest.mark.parametrize(("today", "charge"), [(at(18, 5), 1.6), (at(8, 3), 3), (at(18, 4), 0.3)])
+def test_whoever_keeps_to_its_plan_pays_nothing_for_a_new_peak(today, charge):
+    days = {"a": at(8, 4), "b": at(18, 3)}, {"a": at(8, 4), "b": today}
+    members = surprised(*days, {"tariff.demand_charge": 1})
+    assert_allclose(members["deviation_charge"], [0, charge], atol=1e-6)
+
+
+@pytest.mark.parametrize("keys", [{"sharing.fee": 0.2}, {"sharing.incentive": 0}])
+def test_members_who_share_nothing_pay_their_own_bills_whatever_the_forecast(keys):
+    days = {"a": at(8, 1), "b": at(8, -1)}, {"a": at(8, 6), "b": at(8, -3)}
+    assert_allclose(surprised(*days, keys)["payment"], [1.8, -0.3], atol=1e-6)
+
+
+def test_the_fee_on_unforeseen_sharing_falls_on_the_receiver():
+    days = {"a": at(8, 5), "b": at(8, -1)}, {"a": at(8, 6), "b": at(8, -3)}
+    members = surprised(*days, {"sharing.fee": 0.05})
+    assert_allclose(members["deviation_charge"], [0.3, -2 * 0.25], atol=1e-6)
+
+
+def test_a_limit_that_fails_on_what_the_coalition_left_in_store_says_so():
+    members = {
+        "a": {"load": [3, 0, 0, 0, 0, 1], "battery_kw": 3, "battery_kwh": 12, "soc_start": 0.7},
+        "b": {"load": 1, "import_limit_kw": 9},
+    }
+    hours = {"00:00-16:00": 0.2, "16:00-24:00": 0.4}
+    bands = [{"name": h, "hours": [h], "price": p, "grid_price": 0.1} for h, p in hours.items()]
+    keys = {"time.days": 3, "time.lookahead_hours": 24, "defaults.import_limit_kw": 2}
+    with pytest.raises(InfeasibleError, match=r"coalition left in its stores.*lookahead_hours = 0"):
+        run(inline(members, keys, bands))
+    assert len(run(inline(members, keys | {"time.lookahead_hours": 0}, bands)).days) == 3
+
+
+def test_nash_says_when_it_has_no_weights_to_go_by():
+    keys = {"tariff.demand_charge": 1, "allocation.rule": "nash"}
+    result, _ = play({"a": {"load": at(8, 4)}, "b": {"load": at(18, 3)}}, keys)
+    assert_allclose(result.members["saving"], [1.5, 1.5], atol=1e-6)
+    assert any("weight of nash is 0" in note for note in result.notes)
+
+
+@pytest.mark.parametrize(
+    ("keys", "hint"),
+    [
+        ({"tariff.fee": 0.1}, "There is a key 'sharing.fee'"),
+        ({"tariff.export_limit_kw": 1}, "'defaults.export_limit_kw'"),
+        ({"allocation.weights": "load"}, "go in allocation.parameters"),
+        ({"sharing.fee": "0.05"}, "without quotation marks"),
+        ({"assets": [{"name": "roof", "pv": 1, "discount_rate": 5}]}, "5% is 0.05"),
+        ({"assets": [{"name": "roof", "pv": 1, "shares": {}}]}, "sum to 0"),
+        ({"assets": [{"name": "b", "pv_kw": 1, "battery_kw": 1, "battery_kwh": 1}]}, "a pv series"),
+    ],
+)
+def test_a_likely_slip_gets_its_remedy(keys, hint):
+    with pytest.raises(InputError, match=hint):
+        inline(TRIO, keys)
+
+
+def test_a_default_key_is_no_assets_key():
+    keys = {"assets": [{"name": "roof", "pv": 10}], "sharing.keys": "static"}
+    _, totals = play({"a": {"load": 5}, "b": {"load": 5}}, keys | {"defaults.allocation_key": 1})
+    assert totals["bill"] == pytest.approx(0, abs=1e-9)
+
+
+def test_an_asset_among_generated_members_has_their_weather():
+    keys = {"population.size": 3, "operator.policy": "fixed", "time.days": 2}
+    scenario = load_scenario("town", keys | {"assets": [{"name": "roof", "pv_kw": 30}]})
+    pv_kw = run(scenario).schedule.query("name == 'roof'")["pv_kw"].to_numpy().reshape(2, 24)
+    assert (pv_kw[:, :4] == 0).all() and 10 < pv_kw.max() < 30 and (pv_kw[0] != pv_kw[1]).any()

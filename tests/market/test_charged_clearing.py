@@ -19,7 +19,7 @@ from gridpact.market.clearing.dual_costs import costs_at
 from gridpact.market.clearing.optimum import Conic, PriceClearing
 from gridpact.market.clearing.ordered import Ordered
 from gridpact.market.clearing.scheduler import Scheduler
-from gridpact.market.clearing.slopes import BILL, CARRIED, THIRD_PARTY
+from gridpact.market.clearing.slopes import BILL, CARRIED, STORED, THIRD_PARTY
 from gridpact.market.coalitions import Coalitions
 from gridpact.market.devices.base import BATTERY, Decisions
 from gridpact.market.schedule import Sharing
@@ -110,15 +110,16 @@ def test_slopes_match_finite_differences(name, later):
         return ahead.first_day(FAST.schedule(ahead.window, ahead.tariff(moved)), members, moved)
 
     def figures(schedule):
-        money = [schedule.bills.sum(), schedule.metering.third_party, schedule.cost]
+        stored = members.stored_kwh(members.last_levels(schedule.decisions))
+        money = [stored, schedule.cost, schedule.bills.sum(), schedule.metering.third_party]
         return np.append(schedule.meter_kw[0], money)
 
     middle, expected = day(0), (figures(day(1e-7)) - figures(day(-1e-7))) / 2e-7
     slopes, direct = middle.slopes @ direction, middle.metering.readings.bought_kw[0] @ direction
     slopes[[BILL, CARRIED]] += direct
-    assert worst_breach(middle.metering) is None and np.abs(expected[:BILL]).max() > 1
-    assert_allclose(slopes[:BILL], expected[:BILL], atol=5e-3 * np.abs(expected[:BILL]).max())
-    assert_allclose(slopes[BILL:], expected[BILL:], rtol=5e-3, atol=0.03)
+    assert worst_breach(middle.metering) is None and np.abs(expected[:STORED]).max() > 1
+    assert_allclose(slopes[:STORED], expected[:STORED], atol=5e-3 * np.abs(expected[:STORED]).max())
+    assert_allclose(slopes[STORED:], expected[STORED:], rtol=5e-3, atol=0.03)
     assert abs(slopes[THIRD_PARTY]) > 0.1 or name != "fee"
 
 

@@ -11,7 +11,7 @@ from numpy.testing import assert_allclose
 from gridpact.market.charges.tariff import Tariff
 from gridpact.market.clearing.optimum import Conic, PriceClearing
 from gridpact.market.clearing.ordered import Ordered
-from gridpact.market.clearing.slopes import BILL, CARRIED
+from gridpact.market.clearing.slopes import CARRIED, STORED
 from gridpact.market.coalitions import Coalitions
 from gridpact.market.schedule import Sharing, schedule_of
 from support.reference import LeanProblem
@@ -86,7 +86,9 @@ def test_slopes_of_the_days_own_money_match_finite_differences(seed):
 
     up, middle, down = day(1e-7), day(0), day(-1e-7)
     expected = (up.meter_kw - down.meter_kw)[0] / 2e-7
-    assert_allclose(middle.slopes[:BILL] @ direction, expected, atol=5e-3 * np.abs(expected).max())
+    assert_allclose(
+        middle.slopes[:STORED] @ direction, expected, atol=5e-3 * np.abs(expected).max()
+    )
     gradient = np.maximum(middle.meter_kw[0], 0) + middle.slopes[CARRIED]
     assert gradient @ direction == pytest.approx((up.cost - down.cost) / 2e-7, rel=5e-3, abs=0.02)
 
