@@ -7,6 +7,7 @@ from gridpact.runs.results.result import Result, load_result
 from gridpact.runs.runner import run
 from gridpact.runs.sweeps.results import Sweep, load_sweep
 from gridpact.runs.sweeps.running import sweep
+from gridpact.runs.trained import trained_policies
 
 __all__ = [
     "InfeasibleError",
@@ -20,4 +21,5 @@ __all__ = [
     "load_sweep",
     "run",
     "sweep",
+    "trained_policies",
 ]

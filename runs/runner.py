@@ -138,13 +138,14 @@ def run_into(
 
 def recall(
     journal: Journal, folder: Path, workers: int | None, scheduler: str | None, progress: Progress
-) -> None:
-    """Check that the last day of the result in `folder` still comes out the same. Write nothing."""
+) -> "Microgrid":
+    """The model after the result in `folder`, if its last day comes out the same. Write nothing."""
     from gridpact.runs.results.resuming import catch_up
 
     with ExitStack() as stack:
         model = _build(journal, workers or available_cores(), scheduler, progress, stack)
         catch_up(model, folder, journal.scenario.timeline.days)
+    return model
 
 
 def _build(

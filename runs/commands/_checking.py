@@ -7,12 +7,21 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from gridpact.agents.policies.catalogue import COORDINATOR, MEMBER, OPERATOR, RULE, Kind, choices_in
+from gridpact.agents.policies.catalogue import (
+    COORDINATOR,
+    MEMBER,
+    MEMBERSHIP,
+    OPERATOR,
+    RULE,
+    Kind,
+    choices_in,
+    runs_users_code,
+)
 from gridpact.scenarios.building.measured import open_profiles
 from gridpact.scenarios.building.series import Reader
 from gridpact.scenarios.checks.plausibility import plausibility_warnings
 from gridpact.scenarios.loading import UncheckedScenario, read_unchecked
-from gridpact.scenarios.plugins import python_file
+from gridpact.scenarios.plugins import SAVED, python_file
 from gridpact.scenarios.problems import Problems
 from gridpact.scenarios.reading.faults import inspect
 from gridpact.scenarios.reading.names import match_names
@@ -45,11 +54,18 @@ def check(source: str, overrides: Mapping[str, Any]) -> Checked:
     for kind, name, parameters in choices:
         with problems.collect():
             kind.check_name(name, unchecked.label)
-            if scenario and name in kind.built_in:
+            # A saved policy with parameters is refused before it is loaded.
+            if scenario and (name in kind.built_in or (parameters and name.endswith(SAVED))):
                 kind.build(name, parameters, scenario)
+    if scenario and scenario.sharing.pooled and not (problems.found or runs_users_code(scenario)):
+        from gridpact.agents.model import Microgrid  # Mesa takes a second to import
+
+        with problems.collect():
+            Microgrid(scenario)  # its agents refuse policies that would act on pooled batteries
     warnings = [text for text in _warnings(reader, scenario) if text not in problems.found]
-    names = dict.fromkeys([*(name for _, name, _ in choices), *settings.metrics.values()])
-    code = [python_file(name) or name for name in names if ":" in str(name)]
+    names = [*(name for _, name, _ in choices), *settings.metrics.values()]
+    names += [device.model for device in settings.devices.values()]
+    code = [python_file(name) or name for name in names if ":" in str(name) or python_file(name)]
     code = list(dict.fromkeys(code))
     return Checked(scenario, problems.found, list(dict.fromkeys(warnings)), reader.notes, code)
 
@@ -86,6 +102,8 @@ def _choices_named(settings: Settings) -> Iterator[tuple[Kind[Any], Any, Mapping
     yield COORDINATOR, settings.coordinator.policy, {}
     yield OPERATOR, settings.operator.policy, {}
     yield RULE, settings.allocation.rule, {}
+    if settings.membership:
+        yield MEMBERSHIP, settings.membership.policy, {}
 
 
 def _warnings(reader: Reader, scenario: Scenario | None) -> Iterator[str]:

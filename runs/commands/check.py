@@ -12,7 +12,7 @@ def command(
 ) -> None:
     """List every problem of a scenario, warn of unlikely data, and estimate its time and size.
 
-    No Python file that the scenario names is run.
+    No Python file or saved policy that the scenario names is run.
     """
     from gridpact.market.execution.parallel import available_cores, duration
     from gridpact.runs.commands._checking import check

@@ -21,3 +21,4 @@ def command() -> None:
             print(f"  {name:<17} {target}, from an installed package.")
         print()
     print('Name one of your own as "file.py:Class" or "package.module:Class".')
+    print('Name a trained one as "file.policy", which gridpact.agents.save_policy writes.')

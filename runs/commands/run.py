@@ -2,10 +2,12 @@
 
 import shlex
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from gridpact.market.errors import InputError
 from gridpact.runs.commands._options import (
     Assignments,
     NoReport,
@@ -18,6 +20,7 @@ from gridpact.runs.commands._options import (
 
 if TYPE_CHECKING:
     from gridpact.runs.results.journal import Journal
+    from gridpact.runs.results.result import Result
 
 _START_AGAIN = "To go on, give the same command again."
 
@@ -39,6 +42,10 @@ def command(
     overwrite: Annotated[
         bool, typer.Option("--overwrite", help="Replace a result that is already in DIR.")
     ] = False,
+    extend: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Add N days to the result whose folder is SCENARIO."),
+    ] = None,
 ) -> None:
     """Play the game, and tell each member what it pays and saves.
 
@@ -46,12 +53,23 @@ def command(
     --overwrite.
     """
     from gridpact.runs.execution.stopping import advice_on_error
-    from gridpact.runs.results.folder import REPORT
     from gridpact.runs.results.journal import Journal
     from gridpact.runs.runner import run_into
-    from gridpact.runs.terminal import print_summary, showing_progress
+    from gridpact.runs.terminal import showing_progress
     from gridpact.scenarios import load_scenario
 
+    if extend is not None:
+        others: dict[str, object]
+        others = {"--set": assignments, "--solver": solver, "--trace": trace}
+        others |= {"--out": out, "--overwrite": overwrite}
+        if given := [name for name, value in others.items() if value]:
+            raise InputError(
+                f"--extend cannot go with {' or '.join(given)}, since a result grows in its own "
+                "folder and with its own keys. Leave that out, or start a new run with "
+                "--set time.days=N."
+            )
+        _extend(Path(scenario).expanduser(), extend, workers, scheduler, not no_report)
+        return
     overrides = overrides_from(assignments)
     if solver is not None:
         overrides["coordinator.solver"] = solver.value
@@ -60,9 +78,30 @@ def command(
         journal = Journal(out and out.expanduser(), loaded, trace, overwrite)
     with advice_on_error(lambda: _advice(journal, overwrite)), showing_progress() as progress:
         result = run_into(journal, workers, scheduler, not no_report, progress)
+    _announce(result, journal.folder)
+
+
+def _extend(
+    folder: Path, days: int, workers: int | None, scheduler: str | None, report: bool
+) -> None:
+    from gridpact.runs.execution.stopping import advice_on_error
+    from gridpact.runs.extending import extend
+    from gridpact.runs.terminal import showing_progress
+
+    with advice_on_error(lambda: _START_AGAIN), showing_progress() as progress:
+        result = extend(
+            folder, days, workers=workers, report=report, scheduler=scheduler, progress=progress
+        )
+    _announce(result, folder)
+
+
+def _announce(result: "Result", folder: Path) -> None:
+    from gridpact.runs.results.folder import REPORT
+    from gridpact.runs.terminal import print_summary
+
     print_summary(result)
-    page = journal.folder / REPORT
-    print(f"Written to {journal.folder}" + (f". Open {page}" if page.exists() else ""))
+    page = folder / REPORT
+    print(f"Written to {folder}" + (f". Open {page}" if page.exists() else ""))
 
 
 def _advice(journal: "Journal", overwrite: bool) -> str:
