@@ -1,6 +1,6 @@
-"""Run the three bundled studies, draw their figures, and print the numbers that their pages quote.
+"""Run the bundled studies, draw their figures, and print the numbers that their pages quote.
 
-    python docs/scripts/studies.py [FOLDER]
+    python docs/scripts/studies.py [FOLDER [STUDY ...]]
 
 The sweeps go to FOLDER, by default out/studies. Runs that it already holds are not done again.
 """
@@ -18,16 +18,16 @@ from gridpact.runs.sweeps.summary_text import estimates
 IMAGES = Path(__file__).parents[1] / "images"
 
 
-def coalition_size(study, axes):
-    figure = "allocation.saving_per_member"
+def coalition_size(study, drawing):
+    axes, figure = drawing.subplots(), "allocation.saving_per_member"
     lines = layout_along(study, "population.size", ["population.battery_share"])
     draw_means(axes, lines, study.means(figure))
     axes.set(xlabel="Members", ylabel="Saving per member (USD a day)", ylim=(0, None))
     show(study, figure, [{"population.size": 5000}, {"population.battery_share": 0}])
 
 
-def new_peak(study, axes):
-    figure = "metrics.peak_ratio"
+def new_peak(study, drawing):
+    axes, figure = drawing.subplots(), "metrics.peak_ratio"
     axes.axhline(1, color="#8b949e", linestyle=":")
     draw_means(axes, layout_along(study, "population.battery_share", ["name"]), study.means(figure))
     axes.set_yscale("log")
@@ -37,13 +37,33 @@ def new_peak(study, axes):
     show(study, figure, [{"name": "fixed tariff, optimal batteries"}])
 
 
-def splitting_rules(study, axes):
-    figure = "coalition_sizes.main"
-    draw_means(
-        axes, layout_along(study, "allocation.rule", ["membership.fee"]), study.means(figure)
-    )
-    axes.set(xlabel="Rule", ylabel="Members left of 10 on day 30")
-    show(study, figure, [{"allocation.rule": "shapley"}])
+def misreporting(study, drawing):
+    lies, truth = layout_along(study, "allocation.rule", ["name"]), {"name": "the truth"}
+    del lies.series["the truth"]
+    labels = {"metrics.liar_saving": "The liar", "metrics.others_saving": "The seven others"}
+    for axes, (figure, who) in zip(panels(drawing), labels.items(), strict=True):
+        axes.axhline(0, color="#8b949e", linestyle=":")
+        draw_means(axes, lies, study.differences(figure, truth))
+        axes.set(xlabel="", ylabel=f"{who}: change in\nsaving (USD a day)")
+        show(study, figure, [truth])
+
+
+def splitting_rules(study, drawing):
+    ways = layout_along(study, "allocation.rule", ["name"])
+    labels = {
+        "metrics.largest_coalition": "Largest coalition (of 10)",
+        "metrics.member_saving": "Saving per member,\nbefore fees (USD a day)",
+    }
+    for axes, (figure, label) in zip(panels(drawing), labels.items(), strict=True):
+        draw_means(axes, ways, study.means(figure))
+        axes.set(xlabel="", ylabel=label, ylim=(0, None))
+        references = [{"name": "one at a time"}, {"name": "one at a time, fee of 0.15"}]
+        show(study, figure, [*references, {"allocation.rule": "shapley"}])
+
+
+def panels(drawing):
+    drawing.set_figheight(6)
+    return drawing.subplots(2, sharex=True)
 
 
 def show(study, figure, references):
@@ -55,16 +75,20 @@ def show(study, figure, references):
 
 
 def main():
-    folder = Path(sys.argv[1] if len(sys.argv) > 1 else "out/studies")
+    folder, *chosen = sys.argv[1:] or ["out/studies"]
+    draws = (coalition_size, misreporting, new_peak, splitting_rules)
+    studies = {draw.__name__.replace("_", "-"): draw for draw in draws}
+    if unknown := set(chosen) - set(studies):
+        sys.exit(f"There is no study {min(unknown)!r}. Choose from {', '.join(studies)}.")
     IMAGES.mkdir(exist_ok=True)
-    for draw in (coalition_size, new_peak, splitting_rules):
-        name = draw.__name__.replace("_", "-")
-        study = sweep(name, out=folder / name)
+    for name in chosen or studies:
+        study = sweep(name, out=Path(folder) / name)
         with house_style():
-            figure = Figure((7, 4.4), layout="constrained")
-            draw(study, figure.subplots())
-            figure.legend(loc="outside lower center", ncols=2)
-            figure.savefig(IMAGES / f"study-{name}.png", dpi=130)
+            drawing = Figure((7, 4.4), layout="constrained")
+            studies[name](study, drawing)
+            keys = drawing.axes[0].get_legend_handles_labels()
+            drawing.legend(*keys, loc="outside lower center", ncols=2)
+            drawing.savefig(IMAGES / f"study-{name}.png", dpi=130)
 
 
 if __name__ == "__main__":
