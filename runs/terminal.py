@@ -6,6 +6,7 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
 
+import pandas as pd
 from rich import box
 from rich import progress as bars
 from rich.console import Console
@@ -13,10 +14,10 @@ from rich.table import Table
 
 from gridpact.market.execution.jit import on_first_compile
 from gridpact.market.execution.parallel import Progress
-from gridpact.runs import charge_text, verdicts
+from gridpact.runs import charge_text, departures, verdicts
 from gridpact.runs.results.result import Result
 
-_MOST_ROWS = 20
+_MOST_ROWS, _MOST_DEPARTED = 20, 5
 _QUIET_SECONDS = 15
 _FIGURES = {
     "bill": "Members' bill",
@@ -26,13 +27,6 @@ _FIGURES = {
     "peak_valley_kw": "Peak minus valley (kW)",
     "emissions_kg": "Emissions (kg)",
 }
-_VERDICTS = (
-    verdicts.rationality,
-    verdicts.stored_worth,
-    verdicts.fees,
-    verdicts.stability,
-    verdicts.uncertainty,
-)
 
 
 def console(stderr: bool = False) -> Console:
@@ -95,15 +89,25 @@ def print_summary(result: Result) -> None:
     if shortfall := verdicts.shortfall(summary.get("shortfall_kwh", {})):
         out.print(shortfall, style="bold red")
     assets = [_assets(result)] if summary.get("assets") else []
-    for table in (_prices(result), _before_and_after(result), *assets, _split(result)):
+    departed = departures.departed(summary, result.members)
+    declared = [_declared(result, departed)] if len(departed) else []
+    for table in (_prices(result), _before_and_after(result), *assets, _split(result), *declared):
         out.print()
         out.print(table, soft_wrap=False)
     out.print()
     for charged in charge_text.sentences(summary["equilibrium"], summary["currency"]):
         out.print(charged)
-    for verdict in _VERDICTS:
-        if sentence := verdict(summary):
-            out.print(sentence)
+    findings = (
+        verdicts.coalitions(summary),
+        departures.sentence(summary, result.members),
+        verdicts.rationality(summary),
+        verdicts.stored_worth(summary),
+        verdicts.fees(summary),
+        verdicts.stability(summary, bool(declared)),
+        verdicts.uncertainty(summary),
+    )
+    for sentence in filter(None, findings):
+        out.print(sentence)
     for note in result.notes:
         out.print(f"Note: {note}")
 
@@ -191,6 +195,17 @@ def _split(result: Result) -> Table:
         table.add_row(str(name), *(_number(value, digits) for value in values))
     totals = ["" if key == "std_error" else _number(members[key].sum(), digits) for key in columns]
     table.add_row(f"All {len(members):,}", *totals, style="bold")
+    return table
+
+
+def _declared(result: Result, departed: pd.DataFrame) -> Table:
+    columns = list(departures.COLUMNS)
+    title = "Differs most" if len(departed) > _MOST_DEPARTED else "Member"
+    table = _table(_money(title, result), *departures.COLUMNS.values())
+    for name, values in departed.set_index("name")[columns].head(_MOST_DEPARTED).iterrows():
+        table.add_row(str(name), *map(_number, values))
+    totals = map(_number, result.members[columns].sum())
+    table.add_row(f"All {len(result.members):,}", *totals, style="bold")
     return table
 
 

@@ -6,7 +6,9 @@ from typing import Any
 import pandas as pd
 
 from gridpact.market.devices.base import BATTERY, CAR, HEAT_PUMP
+from gridpact.scenarios.schema.members import ALONE
 
+_MOST_NAMED = 4
 _NOUNS = {
     BATTERY: ("battery", "batteries"),
     CAR: ("car", "cars"),
@@ -88,20 +90,41 @@ def fees(summary: Mapping[str, Any]) -> str | None:
     )
 
 
-def stability(summary: Mapping[str, Any]) -> str | None:
-    """Whether any group would pay less on its own, with all that the test leaves out."""
+def coalitions(summary: Mapping[str, Any]) -> str | None:
+    """How the members are grouped in the end, unless one coalition has always held them all."""
+    sizes = dict(summary["coalition_sizes"])
+    alone, known = sizes.pop(ALONE, 0), len(sizes)
+    held = sorted(((n, name) for name, n in sizes.items() if n), key=lambda each: -each[0])
+    if known <= 1 and not alone:
+        return None
+    opening = "On the last day, the" if summary["days"] > 1 else "The"
+    if not held:
+        return f"{opening} members all stand alone."
+    named = [f"{name} ({size:,})" for size, name in held[:_MOST_NAMED]]
+    named += [f"{len(held) - _MOST_NAMED:,} more"] * (len(held) > _MOST_NAMED)
+    form = "one coalition" if len(held) == 1 else f"{len(held):,} coalitions"
+    rest = f" {alone:,} member{'s stand' if alone > 1 else ' stands'} alone." if alone else ""
+    return f"{opening} members form {form}: {_joined(named)}.{rest}"
+
+
+def stability(summary: Mapping[str, Any], departed: bool = False) -> str | None:
+    """Whether any group would pay less on its own, with all that the test leaves out.
+
+    `departed` says that declarations or acting may have set true costs apart from planned ones.
+    """
     if (found := summary["allocation"]["stability"]) is None:
         return None
     planned, everyone = summary["forecast"] != "perfect", found.get("covers_everyone", False)
     raised = found.get("on_raised_prices", False)
-    split = "The split of the planned cost" if planned or raised else "The split"
+    split = "The split of the planned cost" if planned or raised or departed else "The split"
     group = "group" if everyone else "group from within one coalition"
     terms = " for a day" * (summary["days"] > 1)
     terms += " at these prices" * (summary["operator_policy"] != "fixed")
     terms += ", if the prices that plans were made on were billed" * raised
-    terms += ", if the forecast held" * planned + ", fees aside" * bool(
-        summary["allocation"]["fees"]
-    )
+    given = ["the forecast held"] * planned
+    given += ["members were as they declared and kept to their plans"] * departed
+    terms += f", if {' and '.join(given)}" * bool(given)
+    terms += ", fees aside" * bool(summary["allocation"]["fees"])
     mixed = (
         "" if everyone else " Groups that mix coalitions or members outside them are not tested."
     )

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from gridpact.runs import charge_text, verdicts
+from gridpact.runs import charge_text, departures, verdicts
 from gridpact.runs.report.member_plots import saving_noise
 from gridpact.runs.report.source import Source
 from gridpact.runs.report.tables import band_prices, change, number
@@ -30,7 +30,9 @@ def findings(source: Source) -> dict[str, list[str]]:
         "Shared assets": [charge_text.assets(summary)],
         "Prices": [_prices(source)],
         "From the tariff": [_tariff(source), _exposure(source)],
+        "Coalitions": [verdicts.coalitions(summary)],
         "From sharing": _sharing(source),
+        "Declared and true": [departures.sentence(summary, source.members)],
         "Charges and limits": charge_text.sentences(summary["equilibrium"], summary["currency"]),
         "The network": [_congestion(source)],
         "PV uncertainty": [verdicts.uncertainty(summary)],
@@ -133,11 +135,12 @@ def _sharing(source: Source) -> list[str | None]:
         text += f" The shares are estimates, whose standard errors sum to {number(error.sum())}."
         if unsure := int(((saving.abs() <= 2 * error) & (error > 0)).sum()):
             text += f" For {_some(source, unsure)} the saving is within two such errors of zero."
+    stability = verdicts.stability(summary, not source.departed.empty)
     return [
         text,
         verdicts.stored_worth(summary),
         verdicts.fees(summary),
-        " ".join(filter(None, [verdicts.rationality(summary), verdicts.stability(summary)])),
+        " ".join(filter(None, [verdicts.rationality(summary), stability])),
     ]
 
 

@@ -42,6 +42,7 @@ def contents(source: Source) -> dict[str, list[Item]]:
         ],
         "Who saves by sharing": [
             tables.members,
+            tables.declared_costs,
             _plot(member_plots.savings),
             *([_plot(member_plots.saving_errors)] if source.members["std_error"].any() else []),
             _plot(graph_plots.sharing_graph),

@@ -61,7 +61,13 @@ def synchrony(source: Source, ax: Axes) -> None:
 
 def coalition_sizes(source: Source, ax: Axes) -> None:
     """How many members each coalition has."""
-    sizes = _columns(source, "size_").rename(columns={"none": "standing alone"})
+    sizes = _columns(source, "size_")
+    if sizes.shape[1] > len(_COLOURS):  # founded coalitions come and go, and names are used again
+        held = sizes.drop(columns="none")
+        largest = held.max(axis=1)
+        ranks = {"in the largest coalition": largest, "in all others": held.sum(axis=1) - largest}
+        sizes = pd.DataFrame(ranks | {"none": sizes["none"]})
+    sizes = sizes.rename(columns={"none": "standing alone"})
     _lines(source, ax, sizes, "Members", drawstyle="steps-mid")
     ax.yaxis.set_major_locator(MaxNLocator(6, integer=True))
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from gridpact.market.arrays import Floats
 from gridpact.market.errors import InputError
+from gridpact.runs import departures
 from gridpact.runs.results.reader import ResultReader
 from gridpact.scenarios.problems import suggest
 
@@ -77,6 +78,11 @@ class Source:
             "available_pv_kw": found["pv_kw"] + found["curtailed_kw"],
             "battery_kw": found["charge_kw"] - found["discharge_kw"],
         }
+
+    @cached_property
+    def departed(self) -> pd.DataFrame:
+        """The members whose true costs are not the declared ones, the largest difference first."""
+        return departures.departed(self.summary, self.members)
 
     @cached_property
     def equipment(self) -> pd.Series:

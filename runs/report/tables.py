@@ -7,11 +7,12 @@ import numpy as np
 import pandas as pd
 
 from gridpact.market.devices.base import SHORTFALL
+from gridpact.runs import departures
 from gridpact.runs.report.source import Source
 from gridpact.runs.verdicts import device_label, energy_unit
 
 MOST_ROWS = 30
-_MOST_COALITIONS = 4
+_MOST_COALITIONS, _MOST_DEPARTED = 4, 10
 
 
 @dataclass(frozen=True)
@@ -138,6 +139,24 @@ def members(source: Source) -> Iterator[Table]:
             yield Table(title, ["Group (members)", *head], rows, wide=True)
 
 
+def declared_costs(source: Source) -> Iterator[Table]:
+    """What the rule saw beside what was real, for the members for whom they differ."""
+    if source.departed.empty:
+        return
+    columns = departures.COLUMNS | {"deviation_charge": "Deviation charge"}
+    shown = source.departed.set_index("name")[list(columns)].head(_MOST_DEPARTED)
+    rows = [[name, *map(number, own)] for name, own in shown.iterrows()]
+    foot = [f"All {len(source.members):,}", *map(number, source.members[list(columns)].sum())]
+    remark = (
+        "The rule splits the declared cost, which is that of the plan. The true cost adds the "
+        "deviation charge, and any difference in the member's wear and discomfort."
+    )
+    if more := len(source.departed) - len(shown):
+        remark += f" members.csv holds {more:,} more whose costs differ by less."
+    title, head = f"Declared and true costs ({source.money})", ["Member", *columns.values()]
+    yield Table(title, head, rows, "", remark, foot, True)
+
+
 def coalition_forms(source: Source) -> Iterator[Table]:
     """The paper's forms: members join one by one, then each in turn stays out."""
     if not source.result.has_table("coalitions"):
@@ -147,7 +166,9 @@ def coalition_forms(source: Source) -> Iterator[Table]:
         mask = part["mask"].to_numpy(np.int64)
         gaps = np.frexp(mask)[1] - part["size"].to_numpy(np.int64)
         kept.append(part[(gaps <= 1) | (part["size"] == 1)])
-    for name, table in list(pd.concat(kept).groupby("coalition", sort=False))[:_MOST_COALITIONS]:
+    listed = list(pd.concat(kept).groupby("coalition", sort=False)) if kept else []
+    listed.sort(key=lambda each: -each[1]["size"].max())
+    for place, (name, table) in enumerate(listed[:_MOST_COALITIONS], 1):
         cost, singles = table.set_index("mask")["cost"], table[table["size"] == 1]
         names, alone = list(singles["members"]), singles["cost"].to_numpy()
         everyone = 2 ** len(names) - 1
@@ -162,6 +183,10 @@ def coalition_forms(source: Source) -> Iterator[Table]:
         title = f"Ways to form coalition {name} on {source.date} ({source.money})"
         remark = "Members outside the group stand alone. These are the costs as planned."
         remark += _if_ahead(source, " They count the worth of energy left in store at midnight.")
+        if place == _MOST_COALITIONS < len(listed):
+            remark += (
+                f" coalitions.csv holds {len(listed) - place:,} more, of which none is larger."
+            )
         yield Table(title, ["Who shares", "Total cost", "Saving"], rows, "Table 7", remark)
 
 
