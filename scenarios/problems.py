@@ -81,11 +81,10 @@ def _where_instead(section: type[BaseModel], place: Sequence[str | int]) -> str:
     tables = [key for key, field in section.model_fields.items() if section_in(field.annotation)]
     if homes := [f"{table}.{name}" for table in tables if name in _keys_at(section, [table])]:
         return f"{suggest(name, known)} There is a key {listing(homes)}."
-    own = f"{'.'.join(map(str, place[:-1]))}.parameters"
-    also = f" A policy's or a rule's own keys go in {own}." * (
-        "parameters" in known and bool(tables)
-    )
-    return suggest(name, known) + also
+    hint, table = suggest(name, known), ".".join(map(str, place[:-1]))
+    if table and "parameters" in known and not difflib.get_close_matches(name, known):
+        hint += f" A policy's or a rule's own keys go in {table}.parameters."
+    return hint
 
 
 def _keys_at(section: type[BaseModel], place: Sequence[str | int]) -> list[str]:

@@ -110,7 +110,7 @@ class Scenario:
         for name in self.class_names():
             if file := python_file(name):
                 with problems.collect():
-                    inputs.get(file, f"{label}: {name!r}")
+                    inputs.get(file, f"{label}: {'a policy' if file == name else repr(name)}")
         problems.raise_any()
         sites = self.assets.sites
         for fault in price_faults(settings, sites, self.prices):

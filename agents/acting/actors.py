@@ -3,7 +3,8 @@
 import copy
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
+from itertools import repeat
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from gridpact.agents.policies.moments import Action, Moment
 from gridpact.agents.policies.views import Situation, View
 from gridpact.market.arrays import Floats, Ints
 from gridpact.market.charges.tariff import Tariff
+from gridpact.market.execution.activity import CallsInTurn
 from gridpact.market.members import Members
 
 _FIELDS = tuple(f"{name}_kw" for name in ACTED)
@@ -64,14 +66,17 @@ class OwnActors:
     def __init__(self, actors: Sequence[Actor], tariff: Tariff) -> None:
         self.rows = np.array([actor.rows[0] for actor in actors], np.int64)
         self._guards = [actor.guard for actor in actors]
-        self._calls = [
-            (partial(actor.guard.call, actor.policy.act), row, actor.viewer(tariff))
-            for actor, row in zip(actors, self.rows.tolist(), strict=True)
-        ]
+        self._views = [actor.viewer(tariff) for actor in actors]
+        acts = (actor.policy.act for actor in actors)
+        self._calls = CallsInTurn((guard.who for guard in self._guards), acts)
 
     def act(self, present: Present) -> dict[str, Floats]:
-        source = present.by_member
-        actions = [call(Moment(source, row, view)) for call, row, view in self._calls]
+        moments = map(Moment, repeat(present.by_member), self.rows.tolist(), self._views)
+        actions: list[Any] = []
+        try:
+            self._calls(moments, actions)
+        except (Exception, SystemExit) as error:
+            self._guards[len(actions)].fail(error)
         try:
             given = [
                 kw for a in actions for kw in (a.load_kw, a.battery_kw, a.ev_kw, a.heat_pump_kw)

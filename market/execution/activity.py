@@ -7,7 +7,7 @@ written to a small file that is mapped into memory, which takes no system call.
 import itertools
 import mmap
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -34,6 +34,29 @@ def call_as(who: str, function: Callable[..., Returned], *arguments: Any) -> Ret
         _calls.remove(entry)
         outer = (_calls[-1:] or [_NOTHING])[0]
         _record[: len(outer)] = outer
+
+
+class CallsInTurn:
+    """`call_as` for functions that are called very often, one after the other."""
+
+    def __init__(self, whos: Iterable[str], functions: Iterable[Callable[[Any], Any]]) -> None:
+        entries = (who.encode(errors="replace")[: _RECORD_BYTES - 32] + b"\0" for who in whos)
+        self._each = list(zip(entries, functions, strict=True))
+
+    def __call__(self, arguments: Iterable[Any], results: list[Any]) -> None:
+        """Append what each returns to `results`, whose length thus tells which one raised."""
+        call_as("", self._loop, arguments, results)
+
+    def _loop(self, arguments: Iterable[Any], results: list[Any]) -> None:
+        own, last, record = _calls[-1], len(_calls) - 1, _record
+        serial, append = own[:-1], results.append
+        try:
+            for (who, function), argument in zip(self._each, arguments, strict=True):
+                entry = _calls[last] = serial + who
+                record[: len(entry)] = entry
+                append(function(argument))
+        finally:
+            _calls[last] = own
 
 
 def current_call() -> str:

@@ -3,7 +3,7 @@
 import errno
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
@@ -35,19 +35,23 @@ class CodeGuard:
         """Return `method(*arguments)`, or raise an error that says whose code failed."""
         try:
             return call_named(self.who, getattr(method, "__self__", method), method, *arguments)
-        except GridpactError:
-            raise
         except (Exception, SystemExit) as error:
-            if isinstance(error, MemoryError) or (
-                isinstance(error, OSError) and error.errno in _OUT_OF_ROOM
-            ):  # this may pass, so it is no PolicyError, which would end the run for good
-                raise GridpactError(
-                    f"{self.who} ran out of memory or disk: {describe(error)}. Free some."
-                ) from error
-            text = str(error)
-            wrote = any(s in text for s in ("read-only", "cannot assign to field", "no setter"))
-            remedy = "Its view is read-only, so work on a copy." if wrote else "Correct its code."
-            raise PolicyError(f"{self.who} raised {describe(error)}. {remedy}") from error
+            self.fail(error)
+
+    def fail(self, error: BaseException) -> NoReturn:
+        """Raise what the user is told of an `error` in this code."""
+        if isinstance(error, GridpactError):
+            raise error
+        if isinstance(error, MemoryError) or (
+            isinstance(error, OSError) and error.errno in _OUT_OF_ROOM
+        ):  # this may pass, so it is no PolicyError, which would end the run for good
+            raise GridpactError(
+                f"{self.who} ran out of memory or disk: {describe(error)}. Free some."
+            ) from error
+        text = str(error)
+        wrote = any(s in text for s in ("read-only", "cannot assign to field", "no setter"))
+        remedy = "Its view is read-only, so work on a copy." if wrote else "Correct its code."
+        raise PolicyError(f"{self.who} raised {describe(error)}. {remedy}") from error
 
     def numbers(self, value: Any, what: str, shape: tuple[int, ...]) -> Floats:
         """`value` as finite numbers of `shape`. One number stands for all of them."""

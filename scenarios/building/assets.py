@@ -77,7 +77,7 @@ def _curves(reader: Reader, timeline: Timeline) -> tuple[Floats, Floats]:
             elif asset.pv_kw and population is not None:
                 weather = weather_of(population, reader, timeline)
                 row[:] = asset.pv_kw * weather.good_roof(timeline)
-                reader.note([f"The PV of {asset.name!r} follows the weather of {weather.label}."])
+                reader.note([f"{weather.label} gives the PV output of {asset.name!r}."])
     problems.raise_any()
     return 0 * pv_kw, pv_kw
 

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from gridpact.agents import Rule, Shares
+from gridpact.agents.acting.executor import Executor
 from gridpact.agents.policies.coordinator import OptimalCoordinator, OrderedCoordinator
 from gridpact.agents.rounds import PriceDecision, Round
 from gridpact.agents.settlement.allocation import Allocator, CoalitionPlan
@@ -35,7 +36,8 @@ def test_a_day_is_settled_from_plain_arguments():
     plan = CoalitionPlan("main", rows, PriceClearing(), nobody, schedule, 0 * rows, schedule)
     reply = Reply(day.terms.pricing.initial, *[None] * 8, constraints=np.zeros(1))
     decision = PriceDecision([Round("initial", 1, reply)], Dispatcher(day.terms.supply))
-    result = settle(day, decision, [plan], ["optimal"] * 2, Allocator(scenario, Shapley())).result
+    executor, allocator = Executor(scenario, day, schedule, []), Allocator(scenario, Shapley())
+    result = settle((day, day), decision, [plan], executor, ["optimal"] * 2, allocator).result
     assert_allclose(result.payment, [14.4 - 2.4, -2.4 - 2.4])
     assert result.operator_profit == pytest.approx(24 * (0.3 - 0.2))
 

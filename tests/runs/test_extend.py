@@ -21,6 +21,7 @@ RESTLESS = {
     "time.timezone": "Europe/Berlin",
     "operator.policy": "marginal-cost",
     "operator.pricing": "intervals",
+    "operator.foresight": "day",
     "operator.generators": None,
     "operator.reprice_days": 2,
     "forecast.method": "noise",

@@ -19,7 +19,7 @@ def with_prices(content):
         ("0.08", "price|EUR/kWh|Price per kWh|price/kWh|Zone C|kr/kWh|SpotPriceDKK|Price (£)"),
         ("8", "ct/kWh|snt/kWh|cts/kWh|Eurocent/kWh|gr/kWh|öre/kWh|c€/kWh|Preis (ct)|p_per_kwh"),
         ("8", "Price in cents|Unit rate (p)|¢/kWh|price_ct_kwh"),
-        ("80", "EUR/MWh|EUR/MWhe|Price [Currency/MWh]|price_eur_mwh|PriceEurMWh"),
+        ("80", "EUR/MWh|Eur/M Wh|EUR/MWhe|Price [Currency/MWh]|price_eur_mwh|PriceEurMWh"),
         ("80", "$/megawatt-hour|P （EUR/MWh）"),
     ],
 )
