@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from gridpact.agents.acting.executor import Executor
-from gridpact.agents.acting.members import member_actors, uncoordinated_notes
+from gridpact.agents.acting.members import member_actors, policy_notes
 from gridpact.agents.context import Context, ReadOnly, RefusedChange
 from gridpact.agents.coordinator import Coordinator
 from gridpact.agents.days import Left, foresee_period, lay_out
@@ -273,7 +273,8 @@ class Microgrid(mesa.Model):
         )
         policies = [prosumer.policy_name for prosumer in self._prosumers]
         days = (context.day, context.baseline_day)
-        notes, decision = uncoordinated_notes(self._prosumers), self._operator.decision
+        notes = policy_notes(self._prosumers, next(iter(self._coordinators.values())).policy)
+        decision = self._operator.decision
         settled = settle(days, decision, plans, executor, policies, allocator, notes)
         self._settlement, site = settled, scenario.assets.site if scenario.assets.names else None
         self._sharing.record(transfers(settled.equilibrium.schedule, scenario.lines, site))

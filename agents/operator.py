@@ -5,6 +5,7 @@ from typing import Any
 
 import mesa
 import numpy as np
+import pandas as pd
 
 from gridpact.agents.context import Context
 from gridpact.agents.messages import NetLoad, Party, TariffOffer
@@ -192,6 +193,8 @@ class Operator(mesa.Agent):
             view = OperatorView(day, count, space, replies, self._best)
             if (offer := guard.call(self.policy.offer, view)) is None:
                 return True
+            if isinstance(offer, pd.Series) and set(offer.index) <= set(view.names):
+                offer = offer.to_dict()
             if isinstance(offer, Mapping):
                 for name in offer.keys() - set(view.names):
                     raise guard.error(f"a price for {name!r}", f"Name only {listing(view.names)}")

@@ -48,6 +48,8 @@ def checked_declaration(
         elif name not in _KEYS:
             hint = suggest(str(name), [*_KEYS, *_FORECASTS])
             raise guard.error(f"{name!r}, which cannot be declared", hint.rstrip("."))
+        elif isinstance(value, bool):
+            raise guard.error(f"a declared {name} of {value}", "Declare a number")
         else:
             keys[name] = float(value) if isinstance(value, numbers.Real) else value
     _check_keys(keys, truth, guard)
@@ -79,7 +81,8 @@ def _check_keys(keys: Mapping[str, Any], truth: Mapping[str, float], guard: Code
         faults.append("shift_share is above load_min. Lower shift_share")
     for size in _NEEDS.values():
         if (told[size] > 0) != (truth[size] > 0):
-            faults.append(f"{size} would add or remove a device, which anyone can see. Keep it so")
+            fault = f"{size} would add or remove a device, which anyone can see. Keep it so"
+            faults.insert(0, fault)
     for fault in faults:
         cause, _, remedy = fault.rpartition(". ")
         raise guard.error(f"a declaration in which {cause}", remedy)

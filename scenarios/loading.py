@@ -88,10 +88,18 @@ class UncheckedScenario:
             return Settings.model_validate(self.document)
         except ValidationError as error:
             problems = [
-                f"{self.label}{_place(key, self.text, self.overrides)}: {sentence}"
+                f"{self.label}{_place(key, self.text, self.overrides)}: {self._by_name(sentence)}"
                 for key, sentence in explain(error, Settings)
             ]
             raise InputError(*problems) from None
+
+    def _by_name(self, sentence: str) -> str:
+        """Put the name of a member or an asset in place of its number."""
+        if not (found := re.match(r"(members|assets)\.(\d+)\.(?!name\b)", sentence)):
+            return sentence
+        entry = self.document[found[1]][int(found[2])]
+        name = entry.get("name") if isinstance(entry, Mapping) else None
+        return f"{found[1]}.{name}.{sentence[found.end() :]}" if isinstance(name, str) else sentence
 
 
 def read_unchecked(

@@ -8,8 +8,8 @@ import numpy as np
 
 from gridpact.agents.acting.actors import Actor
 from gridpact.agents.context import Context
-from gridpact.agents.policies.hooks import has_hook
-from gridpact.agents.policies.member import Optimal, built_in_rule, rule_key
+from gridpact.agents.policies.hooks import has_hook, unused_hooks
+from gridpact.agents.policies.member import Optimal, adjusts, built_in_rule, rule_key
 from gridpact.agents.policies.views import Situation, View
 from gridpact.agents.prosumer import Prosumer
 from gridpact.market.arrays import Ints
@@ -57,7 +57,14 @@ def declarations(context: Context, prosumers: Sequence[Prosumer], day: Day) -> D
     return found
 
 
-def uncoordinated_notes(prosumers: Sequence[Prosumer]) -> list[str]:
+def policy_notes(prosumers: Sequence[Prosumer], coordinating: object) -> list[str]:
+    """What a user may wrongly expect of the members' policies, and of the `coordinating` one."""
+    kinds = {type(each.policy): each.policy for each in prosumers}
+    notes = [note for kind, own in kinds.items() for note in unused_hooks(kind, adjusts(own))]
+    return notes + unused_hooks(type(coordinating)) + _uncoordinated(prosumers)
+
+
+def _uncoordinated(prosumers: Sequence[Prosumer]) -> list[str]:
     """A subclass of `Optimal` that overrides `plan` is easily taken to be coordinated still."""
     policies = (each for each in prosumers if each.coalition != ALONE)
     names = {

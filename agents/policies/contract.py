@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Iterator
+import logging
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,7 +13,7 @@ import numpy as np
 from gridpact.agents.acting.actors import Actor, OwnActors
 from gridpact.agents.acting.present import Present
 from gridpact.agents.policies.guard import Guard
-from gridpact.agents.policies.hooks import has_hook
+from gridpact.agents.policies.hooks import has_hook, unused_hooks
 from gridpact.agents.policies.member import Policy, adjusts
 from gridpact.agents.policies.outcomes import Outcome, other_columns
 from gridpact.agents.policies.planning import BoundPolicy
@@ -89,6 +90,8 @@ def check_policy(policy: type[Policy], **parameters: Any) -> None:
             for learner in (first, second):
                 guard.call(learner.learn, _outcome(situation, prices[0], plan))
             history += (_outcome(situation, prices[0], plan),)
+    for note in unused_hooks(policy, adjusts(first)):
+        logging.getLogger("gridpact").warning(note)
 
 
 def _check_day(bound: BoundPolicy, twin: BoundPolicy, prices: list[Floats]) -> Floats:

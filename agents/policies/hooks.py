@@ -3,7 +3,7 @@
 import inspect
 from functools import lru_cache
 
-_ARGUMENTS = {"act": 1, "declare": 1, "adjust": 2}
+_ARGUMENTS = {"act": ("now",), "declare": ("view",), "adjust": ("view", "plan")}
 
 
 @lru_cache(maxsize=256)
@@ -18,11 +18,25 @@ def has_hook(kind: type, name: str) -> bool:
         return not inspect.isabstract(owner) and is_built_in(planner)
     method = inspect.getattr_static(kind, name)
     try:
-        takes = _ARGUMENTS[name] + (not isinstance(method, staticmethod | classmethod))
+        takes = len(_ARGUMENTS[name]) + (not isinstance(method, staticmethod | classmethod))
         inspect.signature(getattr(kind, name)).bind(*[None] * takes)
     except (TypeError, ValueError):
         return False
     return True
+
+
+def unused_hooks(kind: type, adjustable: bool = False) -> list[str]:
+    """Notes on methods that have the name of a hook, and will never be called."""
+    notes, own = [], [c for c in kind.__mro__ if not is_built_in(c)]
+    for name, arguments in _ARGUMENTS.items():
+        if not any(callable(vars(c).get(name)) for c in own):
+            continue
+        start = f"The method {name} of {kind.__name__!r} is never called, since"
+        if not has_hook(kind, name):
+            notes.append(f"{start} it is not written as {name}(self, {', '.join(arguments)}).")
+        elif name == "adjust" and not adjustable:
+            notes.append(f"{start} only a subclass of Optimal with no plan of its own adjusts.")
+    return notes
 
 
 def is_built_in(kind: type) -> bool:

@@ -64,14 +64,17 @@ class MembershipView:
 
     def savings(self, groups: Iterable[Sequence[int]]) -> Floats:
         """What each group (groups,) would have saved as one coalition, against being alone."""
-        return self._what_if.savings([sorted(set(group)) for group in groups])
+        return self._what_if.savings([sorted(set(self._checked(group))) for group in groups])
 
     def split(self, group: Sequence[int]) -> Floats:
         """What each of `group` would have saved under the scenario's rule, as one coalition."""
+        group = self._checked(group)
         return self._what_if.split(sorted(group))[np.argsort(np.argsort(group))]
 
     def blocking(self, coalition: str) -> tuple[list[int], float]:
         """The group that would gain most by leaving `coalition`, and its gain. It may be empty."""
+        if coalition not in self.day.coalition:
+            raise ValueError(f"nobody was in a coalition {coalition!r}; see view.coalitions")
         group, gain = self._what_if.blocking(coalition)
         return list(group), gain
 
@@ -79,6 +82,12 @@ class MembershipView:
         """Names for new coalitions: "group_1", "group_2" and so on, less those in use."""
         used = {name.casefold() for name in self.day.coalition}
         return (name for k in itertools.count(1) if (name := f"group_{k}") not in used)
+
+    def _checked(self, group: Sequence[int]) -> list[int]:
+        found, count = list(group) if isinstance(group, Iterable) else [None], len(self.day.names)
+        if not all(isinstance(k, int | np.integer) and 0 <= k < count for k in found):
+            raise ValueError(f"a group is a list of positions in view.day.names, and not {group!r}")
+        return [int(k) for k in found if k is not None]
 
 
 class MembershipPolicy(ABC):

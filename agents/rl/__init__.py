@@ -58,6 +58,7 @@ def parallel_env(
     >>> observations["office"].shape
     (99,)
     """
+    _require_loaded(scenario)
     if step not in ("day", "interval"):
         raise InputError(f'step is {step!r}, but must be "day" or "interval".')
     names = list(scenario.member_names if members is None else members)
@@ -119,6 +120,7 @@ def operator_env(scenario: Scenario, penalty: float = 10.0) -> gymnasium.Env:
     >>> env.action_space.shape
     (3,)
     """
+    _require_loaded(scenario)
     return OperatorEnvironment(scenario, penalty)
 
 
@@ -138,3 +140,8 @@ def learned_policy(choose: Chooser, devices: Sequence[str] = ()) -> Policy:
         Give it to a prosumer, or to `save_policy` for use in a scenario.
     """
     return Learned(choose, tuple(devices))
+
+
+def _require_loaded(scenario: object) -> None:
+    if not isinstance(scenario, Scenario):
+        raise InputError(f"scenario is {scenario!r}. Pass what load_scenario returned.")

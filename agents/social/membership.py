@@ -22,6 +22,7 @@ from gridpact.scenarios.randomness import generator
 from gridpact.scenarios.scenario import Scenario
 from gridpact.scenarios.schema import behaviour
 from gridpact.scenarios.schema.fields import checked_name
+from gridpact.scenarios.schema.members import ALONE
 
 
 class Membership:
@@ -52,7 +53,9 @@ class Membership:
             try:
                 moves[position[name]] = checked_name(coalition)
             except ValueError as error:
-                raise guard.error(f"the coalition {coalition!r}", f"A name {error}") from None
+                raise guard.error(f"the coalition {coalition!r}", f"It {error}") from None
+            if coalition != ALONE and coalition.casefold() == ALONE:
+                raise guard.error(f"the coalition {coalition!r}", f"Write {ALONE!r} to stand alone")
         return {k: name for k, name in moves.items() if name != day.coalition[k]}
 
     def _guard(self, day: DayResult) -> Guard:

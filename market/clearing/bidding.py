@@ -30,7 +30,7 @@ _ACCURACY = 1e-6
 _MOST_STEPS = 150
 _MOST_JUMPS = 3
 """After this many steps have ended at a jump in the replies, no price is taken to clear."""
-_NUDGE, _JUMP = 1e-7, 1e-8
+_NUDGE, _JUMP = 1e-7, 1e-13
 """As shares of the mean price: the step of a difference, and the width of what counts as a jump."""
 
 
@@ -59,7 +59,11 @@ class Bidding(Scheduler):
         schedule = self._inner.schedule(fixed.effective, tariff)
         # Σ f_k(μ) reaches the coalition's cost only at a price that clears.
         gap = schedule.cost - costs_at(fixed.effective, tariff, found.price[None]).sum()
-        return replace(fixed.restored(schedule), slopes=None, converged=bool(gap <= enough))
+        converged, price = bool(gap <= enough), schedule.internal_price
+        if converged and price is not None:  # around fixed plans, other prices may clear as well
+            price = np.broadcast_to(found.price, price.shape).copy()
+        restored = fixed.restored(schedule)
+        return replace(restored, slopes=None, converged=converged, internal_price=price)
 
 
 class _Point(NamedTuple):

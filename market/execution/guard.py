@@ -65,7 +65,8 @@ class CodeGuard:
         except (TypeError, ValueError):
             raise self.error(f"{what} that is not an array of numbers", "Return one") from None
         if array.shape not in (shape, ()):
-            raise self.error(f"{what} of shape {array.shape}", f"Return the shape {shape}")
+            remedy = f"Return the shape {shape}" if shape else "Return one number"
+            raise self.error(f"{what} of shape {array.shape}", remedy)
         if not np.isfinite(array).all():
             position = int(np.isfinite(array).argmin())
             found = f"{what} with {array.flat[position]} at position {position}"
@@ -79,4 +80,4 @@ class CodeGuard:
         return np.atleast_2d(self.numbers(value, what, (shape[0], width) if several else (width,)))
 
     def error(self, returned: str, remedy: str) -> PolicyError:
-        return PolicyError(f"{self.who} returned {returned}. {remedy}.")
+        return PolicyError(f"{self.who} returned {returned}. {remedy}{'.' * (remedy[-1] != '?')}")

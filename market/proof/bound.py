@@ -1,4 +1,4 @@
-"""An upper bound on the operator's objective over a simplex of tariffs, from clearings alone.
+"""An upper bound on the operator's objective over a cell of tariffs, from clearings alone.
 
 Let c(p) be the members' least cost at the prices p, and x their reply. Since x is cheapest, its
 cost less c(p) is zero, and any multiple 1/ε of that may be taken off the objective F:
@@ -6,8 +6,8 @@ cost less c(p) is zero, and any multiple 1/ε of that may be taken off the objec
     F(p, x)  ≤  [ c(p) − h(p) ] / ε,      h(p) = min over all x of [ cost(p, x) − ε·F(p, x) ]
 
 With a linear lower estimate of the operator's cost, h is a clearing at *blended* prices. Both c and
-h are concave in p. So c lies below its tangent at the simplex's centre, h lies above the plane
-through its values at the corners, and the bound is highest at a corner. A guarantee is added to F
+h are concave in p. So c lies below its tangent at the cell's centre, h lies above any mean
+of its values at the corners, and the bound is highest at a corner. A guarantee is added to F
 with a multiplier. The floor that generators put under prices is left out, which keeps it valid.
 """
 
@@ -31,7 +31,7 @@ _TIE = 2e-12
 
 
 class Centres(NamedTuple):
-    """What is known of a day at the centres of C simplices."""
+    """What is known of a day at the centres of C cells."""
 
     price: Floats  # (C, window)
     reply: Responses
@@ -48,7 +48,7 @@ class Corners(NamedTuple):
     objective: Floats  # at the blended reply, as a guide
     figure: Floats
     sold_kwh: Floats  # (C, corners, prices)
-    bias: Floats  # (C,), about how much of the bound comes from the size of ε
+    gain: Floats  # (C,), what the blend adds to the objective at the centre, which is the last corner
 
 
 @dataclass(frozen=True)
@@ -92,10 +92,12 @@ class DayBound:
         return Centres(price, reply, supply, objective, figure)
 
     def corners(
-        self, prices: Floats, centres: Centres, blend: Floats, multiplier: Floats
+        self, prices: Floats, used: Any, centres: Centres, blend: Floats, multiplier: Floats
     ) -> Corners:
-        """For simplices with corners `prices` (C, corners, prices), each with its ε and weight."""
-        count, size = prices.shape[:2]
+        """For cells with corners `prices` (C, corners, prices), each with its ε and multiplier.
+
+        A corner that is not `used` repeats the first.
+        """
         true, at_centre = self._window(prices), centres.price[:, None]
         # Where a later price is raised to its lowest, the centre's branch is a linear estimate.
         expected, raised = self._expected(prices), at_centre <= self._lowest
@@ -107,8 +109,9 @@ class DayBound:
         on_cost = multiplier * (self.terms.guarantee.figure == "coalition_cost")
         weight = 1 + blend * on_cost
         blends, lost = self._blends(price, apart, centres.supply, blend, multiplier, weight, level)
-        flat = joint_response(self.followers, blends, self.workers)
-        reply = Responses(*(values.reshape(count, size, *values.shape[1:]) for values in flat))
+        flat = joint_response(self.followers, blends.part(used.ravel()), self.workers)
+        place = used.cumsum().reshape(used.shape) - 1
+        reply = Responses(*(values[np.where(used, place, place[:, :1])] for values in flat))
 
         reference = 0.0 if self.handover is None else self.handover.stored_kwh
         least = weight[:, None] * (reply.low - lost) - (blend * level * reference)[:, None]
@@ -117,11 +120,13 @@ class DayBound:
         bound = (tangent - least) / blend[:, None] + constant[:, None]
         objective, figure = self._figures(price, reply, centres.supply, apart)
         unmoved = self._figures(centres.price, centres.reply, centres.supply, apart[:, 0])
-        moved = self._figures(at_centre, reply, centres.supply, apart)
-        gain = (moved[0].mean(axis=1) - unmoved[0]) - multiplier * (
-            moved[1].mean(axis=1) - unmoved[1]
-        )
-        gain -= level * (reply.stored_kwh.mean(axis=1) - centres.reply.stored_kwh)
+        shifted = Responses(*(values[:, -1] for values in reply))
+        moved = self._figures(centres.price, shifted, centres.supply, apart[:, 0])
+        gain = moved[0] - unmoved[0] - level * (shifted.stored_kwh - centres.reply.stored_kwh)
+        if self.lookahead is None and self.terms.guarantee.figure == "coalition_cost":
+            figure = tangent
+        else:
+            gain -= multiplier * (moved[1] - unmoved[1])
         if self.handover is not None:
             gained, less = self.handover.charges(
                 price[..., : len(self.slot)].min(axis=2), reply.stored_kwh
@@ -129,7 +134,7 @@ class DayBound:
             objective, figure = objective - gained, figure + less
         bought = reply.imported_kw + apart * reply.overlap_kw
         sold_kwh = self._step_h * bought @ (self._follows[:, None] == np.arange(prices.shape[2]))
-        return Corners(bound, tangent, objective, figure, sold_kwh, gain / 2)
+        return Corners(bound, tangent, objective, figure, sold_kwh, gain)
 
     def _blends(
         self,

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class Blends(NamedTuple):
     later_weight: Floats
     level_price: Floats
 
-    def part(self, rows: slice) -> "Blends":
+    def part(self, rows: Any) -> "Blends":
         return Blends(*(values[rows] for values in self))
 
 

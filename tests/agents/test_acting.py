@@ -193,7 +193,19 @@ def test_a_helper_that_happens_to_be_named_act_is_not_called():
         def act(self, observation, noise):
             raise AssertionError
 
-    assert run_street({"defaults.policy": Old}, report=False).converged
+    result = run_street({"defaults.policy": Old}, report=False)
+    assert result.converged and any("not written as act(self, now)" in n for n in result.notes)
+
+
+def test_an_adjust_that_cannot_be_used_is_noted(caplog):
+    class Own(Idle):
+        def adjust(self, view, plan):
+            raise AssertionError
+
+    assert any("adjust of 'Own' is never" in n for n in run_street({"defaults.policy": Own}).notes)
+    caplog.clear()
+    check_policy(Own)
+    assert "only a subclass of Optimal" in caplog.text
 
 
 def test_acting_on_a_pooled_plan_is_refused():
