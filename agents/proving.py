@@ -11,7 +11,7 @@ from gridpact.market.pricing.period import PeriodLeader
 from gridpact.market.proof.bound import DayBound
 from gridpact.market.proof.followers import Follower
 
-FAST_BUDGET, SLOW_BUDGET = 1_000_000, 2_000
+FAST_BUDGET, SLOW_BUDGET = 1_000_000, 1_000
 
 
 class Provable(Protocol):

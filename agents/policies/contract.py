@@ -1,8 +1,8 @@
 """The test that every member policy should pass, for users' own test suites."""
 
 import datetime as dt
-from collections.abc import Iterator
 import logging
+from collections.abc import Iterator
 from copy import deepcopy
 from dataclasses import dataclass, replace
 from typing import Any

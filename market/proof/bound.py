@@ -25,6 +25,7 @@ from gridpact.market.execution.parallel import Workers
 from gridpact.market.pricing.leader import Terms
 from gridpact.market.pricing.period import Handover
 from gridpact.market.proof.followers import Blends, Follower, Responses, joint_response
+from gridpact.market.proof.peak import towards_peak
 from gridpact.market.proof.supply import Estimates, SupplyBound
 
 _TIE = 2e-12
@@ -48,7 +49,10 @@ class Corners(NamedTuple):
     objective: Floats  # at the blended reply, as a guide
     figure: Floats
     sold_kwh: Floats  # (C, corners, prices)
-    gain: Floats  # (C,), what the blend adds to the objective at the centre, which is the last corner
+    peak: Floats  # (C, corners, T), the weights to try next
+    gain: (
+        Floats  # (C,), what the blend adds to the objective at the centre, which is the last corner
+    )
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,7 @@ class DayBound:
     @cached_property
     def supply(self) -> SupplyBound:
         one = sum(each.meters or len(each.groups) for each in self.followers) == 1
-        return SupplyBound(self.terms.supply, self.terms.peak_weight, one)
+        return SupplyBound(self.terms.supply, one)
 
     def centres(self, prices: Floats, shortage_price: Floats) -> Centres:
         price, ones = self._window(prices), np.ones(len(prices))
@@ -86,17 +90,24 @@ class DayBound:
         day = np.s_[:, : len(self.slot)]
         supply = self.supply.near(reply.imported_kw[day], reply.exported_kw[day], shortage_price)
         objective, figure = self._figures(price, reply, supply, self._billed_apart(price))
+        objective -= self.terms.peak_weight * np.ptp(self._load_kw(reply), axis=-1)
         if self.handover is not None:
             gained, lost = self.handover.charges(price[day].min(axis=1), reply.stored_kwh)
             objective, figure = objective - gained, figure + lost
         return Centres(price, reply, supply, objective, figure)
 
     def corners(
-        self, prices: Floats, used: Any, centres: Centres, blend: Floats, multiplier: Floats
+        self,
+        prices: Floats,
+        used: Any,
+        centres: Centres,
+        blend: Floats,
+        multiplier: Floats,
+        peak: Floats | None,
     ) -> Corners:
         """For cells with corners `prices` (C, corners, prices), each with its ε and multiplier.
 
-        A corner that is not `used` repeats the first.
+        A corner that is not `used` repeats the first. Each has its own weights on the `peak`.
         """
         true, at_centre = self._window(prices), centres.price[:, None]
         # Where a later price is raised to its lowest, the centre's branch is a linear estimate.
@@ -108,7 +119,10 @@ class DayBound:
         )
         on_cost = multiplier * (self.terms.guarantee.figure == "coalition_cost")
         weight = 1 + blend * on_cost
-        blends, lost = self._blends(price, apart, centres.supply, blend, multiplier, weight, level)
+        peak = np.zeros((1, 1, len(self.slot))) if peak is None else peak
+        toll, supply = self.terms.peak_weight * peak, centres.supply
+        rates = [each[:, None] + toll / self._step_h for each in supply[1:]]
+        blends, lost = self._blends(price, apart, rates, blend, multiplier, weight, level)
         flat = joint_response(self.followers, blends.part(used.ravel()), self.workers)
         place = used.cumsum().reshape(used.shape) - 1
         reply = Responses(*(values[np.where(used, place, place[:, :1])] for values in flat))
@@ -117,12 +131,18 @@ class DayBound:
         least = weight[:, None] * (reply.low - lost) - (blend * level * reference)[:, None]
         tangent = self._tangent(true, centres)
         constant = self.terms.profit(0.0, 0.0) - centres.supply.constant
-        bound = (tangent - least) / blend[:, None] + constant[:, None]
+        bound = (tangent - least) / blend[:, None] + constant[:, None] - toll @ self._own_kw
         objective, figure = self._figures(price, reply, centres.supply, apart)
+        load_kw = self._load_kw(reply)
+        objective -= (toll * load_kw).sum(axis=2)
         unmoved = self._figures(centres.price, centres.reply, centres.supply, apart[:, 0])
         shifted = Responses(*(values[:, -1] for values in reply))
         moved = self._figures(centres.price, shifted, centres.supply, apart[:, 0])
         gain = moved[0] - unmoved[0] - level * (shifted.stored_kwh - centres.reply.stored_kwh)
+        moved_kw = load_kw[:, -1] - self._load_kw(centres.reply)
+        gain -= (toll[:, -1] * moved_kw).sum(axis=1)
+        if self.terms.peak_weight:
+            peak = towards_peak(peak, load_kw, np.abs(moved_kw).max(axis=1))
         if self.lookahead is None and self.terms.guarantee.figure == "coalition_cost":
             figure = tangent
         else:
@@ -134,13 +154,13 @@ class DayBound:
             objective, figure = objective - gained, figure + less
         bought = reply.imported_kw + apart * reply.overlap_kw
         sold_kwh = self._step_h * bought @ (self._follows[:, None] == np.arange(prices.shape[2]))
-        return Corners(bound, tangent, objective, figure, sold_kwh, gain)
+        return Corners(bound, tangent, objective, figure, sold_kwh, peak, gain)
 
     def _blends(
         self,
         price: Floats,
         apart: Floats,
-        supply: Estimates,
+        rates: Sequence[Floats],
         blend: Floats,
         multiplier: Floats,
         weight: Floats,
@@ -151,8 +171,8 @@ class DayBound:
         Where they would not be convex they are raised, and the most that this adds is returned.
         """
         count, size, _ = price.shape
-        later = ((0, 0), (0, len(self._today) - len(self.slot)))
-        on_import, on_export = (np.pad(values, later)[:, None] for values in supply[1:])
+        later = ((0, 0), (0, 0), (0, len(self._today) - len(self.slot)))
+        on_import, on_export = (np.pad(values, later) for values in rates)
         kept, taken = (1 + blend * multiplier) / weight, blend / weight
         own = np.where(self._today, kept[:, None, None], 1.0)
         operator = self._today * taken[:, None, None]
@@ -194,6 +214,13 @@ class DayBound:
         return revenue - cost + self.terms.profit(0.0, 0.0), self.terms.guarantee.measure(
             bill, members
         )
+
+    def _load_kw(self, reply: Responses) -> Floats:
+        return (reply.imported_kw - reply.exported_kw)[..., : len(self.slot)] + self._own_kw
+
+    @cached_property
+    def _own_kw(self) -> Floats:
+        return self.terms.supply.customers_kw - self.terms.supply.pv_kw
 
     def _level_prices(self, lowest_price: Floats, centres: Centres, multiplier: Floats) -> Floats:
         """What objective − multiplier·figure loses at least, for each kWh more that is in store."""

@@ -15,13 +15,14 @@ import numpy as np
 from gridpact.market.arrays import Floats, Ints
 
 _MOST_BOXED = 6
-_FACES = 48;PI=8
+_FACES = 48
 
 
 @dataclass(frozen=True)
 class Cells:
     """C polytopes with up to K corners. One with fewer repeats its first, which is then unused."""
 
+    dimensions: int  # the prices that are not fixed
     corners: Floats  # (C, K, prices)
     used: Any  # (C, K)
     faces: Any  # (C, K, faces), on which each corner lies. It is all true for a simplex.
@@ -39,7 +40,8 @@ class Cells:
         else:
             corners = low + np.vstack([0 * low, len(steps) * steps])
             faces = np.ones((len(corners), 1), bool)
-        return Cells(corners[None], np.ones((1, len(corners)), bool), faces[None], {}, {})
+        used = np.ones((1, len(corners)), bool)
+        return Cells(len(steps), corners[None], used, faces[None], {}, {})
 
     def __len__(self) -> int:
         return len(self.corners)
@@ -62,6 +64,7 @@ class Cells:
         width = max(self.used.shape[1], other.used.shape[1])
         first, second = self._widened(width), other._widened(width)
         return Cells(
+            self.dimensions,
             np.concatenate([first.corners, second.corners]),
             np.concatenate([first.used, second.used]),
             np.concatenate([first.faces, second.faces]),
@@ -70,24 +73,34 @@ class Cells:
         )
 
     def bends(self, slopes: Floats) -> Floats:
-        """For each two corners (C, K, K), the change in `slopes` times the step between them."""
+        """For each two corners (C, K, K), the step between them times the change in `slopes`."""
         products = (slopes - slopes[:, :1]) @ (self.corners - self.corners[:, :1]).swapaxes(1, 2)
         own = np.diagonal(products, axis1=1, axis2=2)
-        return np.asarray(own[:, None] + own[:, :, None] - products - products.swapaxes(1, 2))
+        return np.abs(own[:, None] + own[:, :, None] - products - products.swapaxes(1, 2))
+
+    def middle(self, slopes: Floats) -> Floats:
+        """Weights (C, K) of about the point from which the farthest corner is nearest."""
+        weights, bends = self.used / self.used.sum(axis=1, keepdims=True), self.bends(slopes)
+        for step in range(4, 20):
+            farthest = np.einsum("cjk,ck->cj", bends, weights).argmax(axis=1)
+            weights *= 1 - 1 / step
+            weights[np.arange(len(self)), farthest] += 1 / step
+        return np.asarray(weights)
 
     def halved(self, slopes: Floats) -> "Cells":
-        """Cut each cell midway between the two corners at which a convex function's `slopes`
-        (C, K, prices) differ most, and square to that difference."""
+        """Cut each across its principal axis, with lengths as `bends` measures them."""
         rows, width = np.arange(len(self)), self.used.shape[1]
         first, second = np.divmod(self.bends(slopes).reshape(len(self), -1).argmax(axis=1), width)
         if self.faces.shape[2] == 1:
-            side = 1.0 * (np.arange(width) == first[:, None]) - (np.arange(width) == second[:, None])
+            side = 1.0 * (np.arange(width) == first[:, None]) - (
+                np.arange(width) == second[:, None]
+            )
         else:
             spread = self.used[:, :, None] * (slopes - self.mean(slopes)[:, None])
             offset = self.corners - self.mean(self.corners)[:, None]
             side = np.einsum("ckp,cp->ck", offset, slopes[rows, first] - slopes[rows, second])
-            for _ in range(PI):
-                side /= np.abs(side).max(axis=1, keepdims=True)
+            for _ in range(8):
+                side /= np.abs(side).max(axis=1, keepdims=True) + 1e-300
                 side = np.einsum("ckp,cp->ck", offset, np.einsum("ck,ckp->cp", side, spread))
             # A little off the middle, so that the cut meets no corner of a regular cell.
             side -= (0.5003 * side.max(axis=1) + 0.4997 * side.min(axis=1))[:, None]
@@ -96,12 +109,14 @@ class Cells:
     def _below(self, side: Floats) -> "Cells":
         """The part of each cell in which a linear function, given at the corners, is at most 0."""
         count, faces = len(self), self.faces.astype(np.float32)
-        dimensions = self.faces.sum(axis=2).min() if self.faces.shape[2] > 1 else 0
+        dimensions = self.dimensions if self.faces.shape[2] > 1 else 0
         edges = faces @ faces.swapaxes(1, 2) >= dimensions - 1
         edges &= (self.used & (side < 0))[:, :, None] & (self.used & (side > 0))[:, None]
         edges |= np.eye(side.shape[1], dtype=bool) & (self.used & (side <= 0))[:, None]
         cell, tail, head = np.nonzero(edges)
-        share = side[cell, tail] / np.where(tail == head, np.inf, side[cell, tail] - side[cell, head])
+        share = side[cell, tail] / np.where(
+            tail == head, np.inf, side[cell, tail] - side[cell, head]
+        )
         sizes = np.bincount(cell, minlength=count)
         used = np.arange(sizes.max()) < sizes[:, None]
         place: Ints = (sizes.cumsum() - sizes)[:, None] + used * np.arange(sizes.max())
@@ -113,7 +128,8 @@ class Cells:
         on = self.faces[cell, tail] & self.faces[cell, head]
         on[np.arange(len(on)), self.faces.any(axis=1).argmin(axis=1)[cell]] |= side[cell, head] >= 0
         at_corners = {name: between(values)[place] for name, values in self.at_corners.items()}
-        return Cells(between(self.corners)[place], used, on[place], at_corners, self.of_cell)
+        corners = between(self.corners)[place]
+        return Cells(self.dimensions, corners, used, on[place], at_corners, self.of_cell)
 
     def _widened(self, width: int) -> "Cells":
         if (known := self.used.shape[1]) == width:
@@ -125,4 +141,4 @@ class Cells:
     def _map(self, change: Any) -> "Cells":
         at_corners = {name: change(values) for name, values in self.at_corners.items()}
         shape = (change(self.corners), change(self.used), change(self.faces))
-        return Cells(*shape, at_corners, self.of_cell)
+        return Cells(self.dimensions, *shape, at_corners, self.of_cell)

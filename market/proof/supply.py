@@ -16,8 +16,6 @@ from gridpact.market.pricing.dispatch import Dispatcher, Supply
 _DISPATCHED = 0.06
 """The share of tariffs for which generators are dispatched. The others reuse those estimates."""
 _FEWEST_DISPATCHED, _MOST_KEPT = 6, 2000
-_FLAT = 0.004
-"""Loads within about this share of the day's range from the peak count as part of the peak."""
 
 
 class Estimates(NamedTuple):
@@ -37,8 +35,8 @@ class Estimates(NamedTuple):
 class SupplyBound:
     """Estimates that are tight at given loads. The members are `one_meter` if billed as one."""
 
-    def __init__(self, supply: Supply, peak_weight: float, one_meter: bool) -> None:
-        self._supply, self._peak_weight, self._one_meter = supply, peak_weight, one_meter
+    def __init__(self, supply: Supply, one_meter: bool) -> None:
+        self._supply, self._one_meter = supply, one_meter
         self._dispatcher, self._own_kw = Dispatcher(supply), supply.customers_kw - supply.pv_kw
         units, self._range = supply.generators, supply.output_range()
         self._square, self._linear, self._ramp_kw = (
@@ -55,21 +53,9 @@ class SupplyBound:
     def near(self, imported_kw: Floats, exported_kw: Floats, shortage_price: Floats) -> Estimates:
         """For V loads, the most promising first. Unserved load costs its price (V,)."""
         if self._supply.generators:
-            found = self._from_dispatches(imported_kw, exported_kw, shortage_price)
-        else:
-            price = self._trade_prices(imported_kw - exported_kw, exported_kw, shortage_price)
-            found = self._estimates(price, np.zeros((len(price), 0, price.shape[1] - 1)))
-        if not self._peak_weight:
-            return found
-        # Any mean of the loads lies between the valley and the peak.
-        load_kw = imported_kw - exported_kw + self._own_kw
-        weights = self._peak_weight * (_near_top(load_kw) - _near_top(-load_kw))
-        rates = weights / self._supply.step_h
-        return Estimates(
-            found.constant + weights @ self._own_kw,
-            found.on_import + rates,
-            found.on_export + rates,
-        )
+            return self._from_dispatches(imported_kw, exported_kw, shortage_price)
+        price = self._trade_prices(imported_kw - exported_kw, exported_kw, shortage_price)
+        return self._estimates(price, np.zeros((len(price), 0, price.shape[1] - 1)))
 
     def _trade_prices(self, net_kw: Floats, exported_kw: Floats, shortage_price: Floats) -> Floats:
         supply, load_kw = self._supply, net_kw + self._own_kw
@@ -152,10 +138,3 @@ class SupplyBound:
             price += np.where(offered > self._own_kw + side, -step, step)
         below, above = np.split(price, 2)
         return below, above
-
-
-def _near_top(load_kw: Floats) -> Floats:
-    """Weights (V, T) that sum to 1, on the intervals at or near each row's highest load."""
-    width = _FLAT * np.ptp(load_kw, axis=1, keepdims=True) + 1e-12
-    weights = np.exp((load_kw - load_kw.max(axis=1, keepdims=True)) / width)
-    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
