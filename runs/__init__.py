@@ -2,6 +2,8 @@
 
 from gridpact.market.errors import InfeasibleError, PolicyError, SolverError
 from gridpact.runs.extending import extend
+from gridpact.runs.landscapes.result import Landscape
+from gridpact.runs.landscapes.scanning import landscape
 from gridpact.runs.results.member_statement import Statement
 from gridpact.runs.results.result import Result, load_result
 from gridpact.runs.runner import run
@@ -11,12 +13,14 @@ from gridpact.runs.trained import trained_policies
 
 __all__ = [
     "InfeasibleError",
+    "Landscape",
     "PolicyError",
     "Result",
     "SolverError",
     "Statement",
     "Sweep",
     "extend",
+    "landscape",
     "load_result",
     "load_sweep",
     "run",

@@ -4,8 +4,10 @@
 scenario does not use, and a sentence with nothing to report is None.
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
+
+import pandas as pd
 
 MONEY = {
     "operator_revenue": "Paid to the operator",
@@ -52,6 +54,16 @@ def assets(summary: Mapping[str, Any]) -> str | None:
             "cost, whether they share or stand alone, and not of their bill."
         )
     return text
+
+
+def asset_figures(
+    table: pd.DataFrame, keys: Iterable[str], always: Sequence[str] = ()
+) -> list[str]:
+    """Those of `keys` that have something to show. A battery in use has both levels, even at 0."""
+    used = {key for key in table if table[key].abs().max() > _NOISE} | {*always}
+    if used & {"charged_kwh", "discharged_kwh"}:
+        used |= {"start_kwh", "end_kwh"}
+    return [key for key in keys if key in used and key in table]
 
 
 def asset_size(sizes: Mapping[str, float]) -> str:

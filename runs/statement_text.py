@@ -32,6 +32,10 @@ TRANSFER = (
     "The transfer is what a member pays the others, or is paid by them if it is negative. It "
     "settles the shared energy, and brings the member's cost to its share under the rule."
 )
+NEGATIVE_OWN_COST = (
+    "Wear, discomfort and PV costs are negative where a gain outweighs them. That gain is the "
+    "comfort of consuming more than the base load while energy is cheap, or a subsidy on PV."
+)
 _TOTALS = {"payment": "Payment", "cost_allocated": "Cost with sharing"}
 _NOISE = 1e-6
 _WIDTH = 36
@@ -39,15 +43,17 @@ _WIDTH = 36
 
 def _shown(amounts: pd.Series, labels: dict[str, str]) -> dict[str, str]:
     """The `labels` of the amounts that are not zero."""
-    return {key: label for key, label in labels.items() if abs(amounts[key]) > _NOISE}
+    return {key: label for key, label in labels.items() if abs(amounts.get(key, 0)) > _NOISE}
 
 
 def account_labels(money: str) -> dict[str, str]:
     """The lines of an owner's account of an asset."""
     return {
         "generated_kwh": "Generated (kWh)",
+        "start_kwh": "Stored at the start (kWh)",
         "charged_kwh": "Charged (kWh)",
         "discharged_kwh": "Discharged (kWh)",
+        "end_kwh": "Stored at the end (kWh)",
         "bill": f"Bill ({money})",
         "running_cost": f"Running cost ({money})",
         "capital_cost": f"Capital cost ({money})",
@@ -89,6 +95,8 @@ def _money(statement: Statement) -> list[str]:
 def _remarks(amounts: pd.Series) -> Iterator[str]:
     if abs(amounts["transfer"]) > _NOISE:
         yield TRANSFER
+    if amounts["own_cost"] < -_NOISE:
+        yield NEGATIVE_OWN_COST
     if abs(charge := amounts["deviation_charge"]) >= 0.005:
         yield f"Of the payment, {charge:,.2f} is due to differences from the forecast."
     if amounts["sharing_incentive"]:

@@ -14,7 +14,8 @@ from rich.table import Table
 
 from gridpact.market.execution.jit import on_first_compile
 from gridpact.market.execution.parallel import Progress
-from gridpact.runs import charge_text, departures, verdicts
+from gridpact.runs import charge_text, departures, promise_text, verdicts
+from gridpact.runs.progress_text import PROVING, progress_text
 from gridpact.runs.results.result import Result
 
 _MOST_ROWS, _MOST_DEPARTED = 20, 5
@@ -56,9 +57,12 @@ def showing_progress() -> Iterator[Progress]:
             task not in tasks or time.monotonic() > printed + _QUIET_SECONDS
         ):
             printed = time.monotonic()
-            errors.print(f"{task}: {done:,} of {total:,}" if total else f"{task}...")
+            errors.print(progress_text(task, done, total) if total else f"{task}...")
+        label = task
+        if task == PROVING and total:  # a bar and a time left would count on the whole budget
+            label, total = f"{task} (at most {total:,} clearings)", None
         if task not in tasks:
-            tasks[task] = display.add_task(task, total=total)
+            tasks[task] = display.add_task(label, total=total)
         display.update(tasks[task], completed=done, total=total)
 
     def announce() -> None:
@@ -83,6 +87,10 @@ def showing_progress() -> Iterator[Progress]:
 def print_summary(result: Result) -> None:
     out, summary = console(), result.summary
     out.print(_headline(result), style="bold" if result.converged else "bold red")
+    if proved := promise_text.proof(summary):
+        out.print(proved)
+    if promised := promise_text.guarantee_of(summary):
+        out.print(promised, style="bold red" if promise_text.guarantee_failed(summary) else None)
     setup = (verdicts.setup(summary, result.members), charge_text.assets(summary))
     for line in filter(None, [summary["description"], *setup]):
         out.print(line)
@@ -115,14 +123,12 @@ def print_summary(result: Result) -> None:
 def _headline(result: Result) -> str:
     summary = result.summary
     days = f"{summary['days']} days from " if summary["days"] > 1 else ""
-    start = f"{summary['name']}: {summary['members']:,} members, {days}{summary['start']}."
+    members = verdicts.count(summary["members"], "member")
+    start = f"{summary['name']}: {members}, {days}{summary['start']}."
     if summary["operator_policy"] == "fixed" and result.converged:
         return f"{start} The tariff is fixed, so the operator made no search."
     state = "Converged" if result.converged else "DID NOT CONVERGE"
-    return (
-        f"{start} {state} in {summary['rounds']:,} rounds and {summary['tariffs_tried']:,} tariffs "
-        f"(policy {summary['operator_policy']}, guarantee {summary['guarantee']})."
-    )
+    return f"{start} {state} in {verdicts.effort(summary)} (policy {summary['operator_policy']})."
 
 
 def _table(first: str, *others: str) -> Table:
@@ -137,6 +143,11 @@ def _prices(result: Result) -> Table:
     summary = result.summary
     before, after = summary["baseline"]["prices"], summary["equilibrium"]["prices"]
     unit = f"{summary['currency']}/kWh" if summary["currency"] else "per kWh"
+    if verdicts.same_tariff(summary, result.days):
+        table = _table("Band", f"Price ({unit})")
+        for band, price in before.items():
+            table.add_row(band, f"{price:.4f}")
+        return table
     table = _table(f"Price ({unit})", "Before", "After" if summary["days"] == 1 else "Last day")
     for band, price in before.items():
         if band in after:
@@ -149,8 +160,11 @@ def _prices(result: Result) -> Table:
 
 def _before_and_after(result: Result) -> Table:
     summary = result.summary
-    table = _table(_money("Totals", result), "Before", "After", "After, alone")
-    blocks = [summary[block] for block in ("baseline", "equilibrium", "alone")]
+    heads = {"baseline": "Before", "equilibrium": "After", "alone": "After, alone"}
+    if verdicts.same_tariff(summary, result.days):
+        heads = {"equilibrium": "Sharing", "alone": "Alone"}
+    table = _table(_money("Totals", result), *heads.values())
+    blocks = [summary[block] for block in heads]
     money, energy = charge_text.rows_in_use(*blocks)
     labels = {"bill": _FIGURES["bill"]} | {key: f"  {label}" for key, label in money.items()}
     for key, label in (labels | _FIGURES | energy).items():
@@ -163,9 +177,11 @@ def _before_and_after(result: Result) -> Table:
 
 def _assets(result: Result) -> Table:
     assets = result.summary["assets"]
-    energy = {"generated_kwh": "PV (kWh)", "charged_kwh": "In (kWh)", "discharged_kwh": "Out (kWh)"}
+    energy = {"generated_kwh": "PV\n(kWh)", "start_kwh": "At start\n(kWh)"}
+    energy |= {"charged_kwh": "In\n(kWh)", "discharged_kwh": "Out\n(kWh)"}
+    energy |= {"end_kwh": "At end\n(kWh)"}
     labels = energy | {"bill": "Bill", "running_cost": "Running", "capital_cost": "Capital"}
-    used = [key for key in labels if key == "bill" or any(own[key] for own in assets.values())]
+    used = charge_text.asset_figures(pd.DataFrame(assets).T, labels, always=["bill"])
     table = _table(_money("Asset", result), *(labels[key] for key in used))
     for name, own in assets.items():
         table.add_row(name, *(_number(own[key]) for key in used))
@@ -177,7 +193,7 @@ def _split(result: Result) -> Table:
     columns = {"cost_alone": "Cost alone", "cost_allocated": "Cost shared", "saving": "Saves"}
     if members["std_error"].any():
         columns["std_error"] = "± error"
-    columns["payment"] = "Pays"
+    columns["payment"] = "Payment"
     if members["fee"].any():
         columns["fee"] = "And a fee"
     largest = members["saving"].abs().max()

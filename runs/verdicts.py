@@ -1,5 +1,6 @@
 """A summary's findings in plain sentences, for the terminal and the report alike."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -8,13 +9,28 @@ import pandas as pd
 from gridpact.market.devices.base import BATTERY, CAR, HEAT_PUMP
 from gridpact.scenarios.schema.members import ALONE
 
-_MOST_NAMED = 4
+_MOST_NAMED, _MOST_IN_GROUP = 4, 12
 _NOUNS = {
     BATTERY: ("battery", "batteries"),
     CAR: ("car", "cars"),
     HEAT_PUMP: ("heat pump", "heat pumps"),
 }
 _SIZES = {CAR: "ev_kwh", HEAT_PUMP: "heat_pump_kw"}
+
+
+def count(how_many: int, noun: str) -> str:
+    return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
+
+
+def effort(summary: Mapping[str, Any]) -> str:
+    return f"{count(summary['rounds'], 'round')} and {count(summary['tariffs_tried'], 'tariff')}"
+
+
+def same_tariff(summary: Mapping[str, Any], days: pd.DataFrame) -> bool:
+    """Whether the initial tariff stood throughout, so that comparing with it shows nothing."""
+    before, after = (summary[block]["prices"] for block in ("baseline", "equilibrium"))
+    kept = all(math.isclose(price, after.get(band, price)) for band, price in before.items())
+    return kept and bool((days["bill"] == days["baseline_bill"]).all())
 
 
 def device_label(device: str, plural: bool = True) -> str:
@@ -85,8 +101,8 @@ def fees(summary: Mapping[str, Any]) -> str | None:
     period = " over the whole run" if summary["days"] > 1 else ""
     return (
         f"Membership fees of {split['fees']:,.2f} come on top. After them, "
-        f"{split['worse_off_after_fees']:,} of {summary['members']:,} members are worse off "
-        f"than alone{period}."
+        f"{split['worse_off_after_fees']:,} of {count(summary['members'], 'member')} "
+        f"{'is' if split['worse_off_after_fees'] == 1 else 'are'} worse off than alone{period}."
     )
 
 
@@ -137,11 +153,17 @@ def stability(summary: Mapping[str, Any], departed: bool = False) -> str | None:
             f"the core.{mixed}"
         )
     names = found["group"]
-    who = ", ".join(names) if len(names) <= 6 else f"a group of {len(names):,}"
+    who = _joined(names) + " together" * (len(names) > 1)
+    if len(names) > _MOST_IN_GROUP:
+        who = (
+            f"a group of {len(names):,} ({', '.join(names[:_MOST_NAMED])} and "
+            f"{len(names) - _MOST_NAMED:,} more, whom stability.csv lists)"
+        )
+    gain = f"{found['gain']:{',.2f' if found['gain'] >= 1 else '.3g'}} {summary['currency']}"
     how = f"of any {group}" if found["method"] == "exact" else "that a search found"
     when = f" on {found['date']}" if summary["days"] > 1 else ""
     return (
-        f"{split} is not in the core: {who} would gain {found['gain']:.3g} by leaving{terms}. "
+        f"{split} is not in the core: {who} would gain {gain.strip()} by leaving{terms}. "
         f"That gain{when} is the largest {how}."
     )
 

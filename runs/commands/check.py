@@ -17,7 +17,7 @@ def command(
     from gridpact.market.execution.parallel import available_cores, duration
     from gridpact.runs.commands._checking import check
     from gridpact.runs.execution.disk_space import estimate_bytes, size_text
-    from gridpact.runs.execution.duration import estimate_seconds
+    from gridpact.runs.execution.duration import estimate_seconds, longest_proof_seconds
     from gridpact.scenarios.checks.charges import charges_in_use
 
     checked = check(scenario, overrides_from(assignments))
@@ -50,7 +50,10 @@ def command(
     )
     if charges:
         print(f"Charges, limits and keys in use: {charges}.")
-    print(
-        f"Estimated time of a run: about {duration(seconds)}{own_time}.\n"
-        f"Estimated size of its result on disk: about {size_text(estimate_bytes(loaded))}."
-    )
+    print(f"Estimated time of a run: about {duration(seconds)}{own_time}.")
+    if longest := longest_proof_seconds(loaded, workers or available_cores()):
+        print(
+            "That allows for a usual proof of each tariff. If all of operator.budget is spent, "
+            f"proving takes about {duration(longest)}."
+        )
+    print(f"Estimated size of its result on disk: about {size_text(estimate_bytes(loaded))}.")

@@ -62,6 +62,10 @@ def _status_bar(session: Session, snapshot: Snapshot | None, unit: Any) -> None:
 def Figures(snapshot: Snapshot, member: Any, clock: Any) -> None:
     settled, scenario = snapshot.settled, snapshot.scenario
     _tiles(wording.headline(snapshot), "gp-headline")
+    if promises := solara.use_memo(
+        lambda: wording.promises(snapshot), [settled and settled.result]
+    ):
+        text(promises, "gp-promises")
     if charges := solara.use_memo(lambda: wording.charges(snapshot), [settled and settled.result]):
         text(charges, "gp-charges")
     with solara.Div(classes=["gp-grid"]):

@@ -32,7 +32,7 @@ _STYLE = """
 .gp-status { display: flex; flex-wrap: wrap; align-items: center; gap: 12px; }
 .gp-heading { font-size: 20px; font-weight: 500; }
 .gp-state { min-height: 21px; font-size: 14px; }
-.gp-charges { font-size: 14px; }
+.gp-charges, .gp-promises { font-size: 14px; }
 .gp-remark { font-size: 12px; opacity: 0.8; }
 .gp-title { font-size: 15px; font-weight: 500; margin-bottom: 4px; }
 .gp-tiles, .gp-grid { display: grid; gap: 10px; }

@@ -16,6 +16,9 @@ from gridpact.market.errors import GridpactError, describe
 from gridpact.market.execution.parallel import available_cores
 from gridpact.market.network.transfers import Transfers
 from gridpact.runs.dashboard.recipe import Recipe
+from gridpact.runs.progress_text import progress_text
+from gridpact.runs.promise_text import NO_PROOF
+from gridpact.runs.results.promises import proof_columns
 from gridpact.scenarios.scenario import Day, Scenario
 
 _PATIENCE_S = 0.4
@@ -31,6 +34,8 @@ class DayRow:
     saving: float
     prices: Mapping[int, float]
     shortfall_kwh: Mapping[str, float]
+    promises: Mapping[str, float]  # the columns of days.csv on the guarantee and the proof
+    no_proof: tuple[str, ...]  # the notes that say why none is possible
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +157,7 @@ class Session:
     def _report(self, task: str, done: int, total: int | None) -> None:
         if self._closed:
             raise _Abandoned
-        self.task = f"{task}: {done:,}" + (f" of {total:,}" if total else "")
+        self.task = progress_text(task, done, total)
         if time.monotonic() > self._reported + _PATIENCE_S:
             self._redraw()
             self._reported = time.monotonic()
@@ -162,4 +167,9 @@ def _row(settled: Settlement) -> DayRow:
     day, band = settled.result, settled.day.band
     prices = {number: float(day.price[band == number].mean()) for number in set(band.tolist())}
     short = {device: float(kwh.sum()) for device, kwh in shortfalls(day).items()}
-    return DayRow(day.date, settled.converged, float(day.saving.sum()), prices, short)
+    promises = proof_columns(settled.proof)
+    for prefix, case in (("", settled.equilibrium), ("baseline_", settled.baseline)):
+        promises |= {f"{prefix}bill": case.bill, f"{prefix}coalition_cost": case.schedule.cost}
+    reasons = tuple(note for note in settled.notes if note.startswith(NO_PROOF))
+    saving = float(day.saving.sum())
+    return DayRow(day.date, settled.converged, saving, prices, short, promises, reasons)

@@ -8,9 +8,10 @@ import pandas as pd
 
 from gridpact.agents.settlement.day import Settlement
 from gridpact.agents.settlement.shortfalls import shortfall_notes, shortfalls
-from gridpact.runs import charge_text, verdicts
+from gridpact.runs import charge_text, promise_text, verdicts
 from gridpact.runs.dashboard.session import Snapshot
 from gridpact.runs.results.indicators import day_figures
+from gridpact.runs.results.promises import guarantee_check, optimality
 from gridpact.runs.results.statements import Accounts
 from gridpact.scenarios.scenario import Scenario
 
@@ -18,6 +19,7 @@ _PHASES = {
     "initial": "Members have replied to the initial tariff.",
     "policy": "The operator is trying tariffs.",
     "check": "The operator is checking that no other tariff pays better.",
+    "proof": "The operator is proving how much more any tariff could bring.",
     "held": "The standing tariff applies.",
 }
 
@@ -36,7 +38,7 @@ def heading(snapshot: Snapshot) -> str:
 def state(snapshot: Snapshot) -> str:
     last, scenario = snapshot.rounds[-1], snapshot.scenario
     if not snapshot.closed:
-        lacking = last.phase in ("policy", "check") and not last.leading.feasible
+        lacking = last.phase in ("policy", "check", "proof") and not last.leading.feasible
         return _PHASES[last.phase] + (" This tariff is not feasible." if lacking else "")
     text = "Settled." if snapshot.days[-1].converged else "Settled, but NOT CONVERGED."
     if snapshot.day.index % (every := scenario.prices.reprice_days):
@@ -44,6 +46,22 @@ def state(snapshot: Snapshot) -> str:
     return text + (
         " That was the last day." if len(snapshot.days) == scenario.timeline.days else ""
     )
+
+
+def promises(snapshot: Snapshot) -> str:
+    """What is proved of the settled days' tariffs, and whether the guarantee held on them."""
+    scenario, operator = snapshot.scenario, snapshot.scenario.settings.operator
+    if not snapshot.days:
+        return ""
+    days, fixed = pd.DataFrame([row.promises for row in snapshot.days]), operator.policy == "fixed"
+    proved = None if fixed else promise_text.UNPROVED
+    if found := optimality(scenario, days):
+        proved = found["verdict"]
+    if scenario.prices.looks_over_period and len(days) < scenario.timeline.days:
+        days = days.head(len(days) - len(days) % scenario.prices.reprice_days)  # whole periods
+    check = guarantee_check(scenario, days) if len(days) else None
+    held = promise_text.guarantee(operator.guarantee, check, fixed)
+    return " ".join(filter(None, [proved, held]))
 
 
 def warning(snapshot: Snapshot) -> str:
@@ -66,7 +84,9 @@ def notes(snapshot: Snapshot) -> list[str]:
     if settled := snapshot.settled:
         short = shortfall_notes(shortfalls(settled.result), settled.result.names)
         daily = [f"{settled.day.date}: {note}" for note in (*settled.notes, *short)]
-    return [*daily, *snapshot.scenario.notes]
+    reasons = [note for row in snapshot.days for note in row.no_proof]
+    unsaid = [note for note in dict.fromkeys(reasons) if not any(note in own for own in daily)]
+    return [*daily, *unsaid, *snapshot.scenario.notes]
 
 
 def headline(snapshot: Snapshot) -> list[Tile]:
@@ -101,7 +121,7 @@ def bill(settled: Settlement, member: int, currency: str) -> list[Tile]:
     stored = "" if settled.day.lookahead is None else ", counting energy left in store"
     return [
         Tile(
-            "Pays",
+            "Payment",
             _amount(day.payment[member], currency),
             f"fee of {fee:g} aside" if fee else "for energy",
         ),

@@ -7,16 +7,23 @@ from collections.abc import Callable
 
 import numpy as np
 
+from gridpact.agents.proving import FAST_BUDGET, SLOW_BUDGET
 from gridpact.market.clearing.ordered import Ordered
 from gridpact.market.clearing.scheduler import Scheduler
 from gridpact.market.coalitions import Coalitions
 from gridpact.market.execution.parallel import announce_duration
+from gridpact.market.members import Members
+from gridpact.scenarios.building.periods import judged_days
 from gridpact.scenarios.scenario import Day, Scenario
 from gridpact.scenarios.schema.members import ALONE
 
 _TARIFFS = {"fixed": 1, "marginal-cost": 10, "search": 650, "awpso": 2000}
 _SCORING_S = 1e-3
 _START_S, _DAY_S, _ROW_S = 3.0, 0.03, 2e-5
+_PROOF_MEMBER_S = 1e-5
+"""What one member's day of 24 intervals adds to each clearing of a proof, on the fast path."""
+_USUAL_CLEARINGS = 30_000
+"""Most proofs end within this many for each day, far short of their budget."""
 _ESTIMATE_SOLVES = 800
 """The Shapley estimate does about as much work as this many solves of the whole coalition."""
 _LARGEST_TIMED = 40
@@ -39,24 +46,15 @@ def announce_slow_path(scenario: Scenario, workers: int) -> None:
 def estimate_seconds(scenario: Scenario, workers: int) -> float:
     """Right to within a factor of about three. Users' policies add their own time."""
     settings, day = scenario.settings, scenario.day(0)
-    tariff = day.terms.initial_tariff
-    scheduler, count = _scheduler(scenario, day), len(day.members)
-    timed = day.members.take(np.arange(count if scheduler.compiled else min(count, _LARGEST_TIMED)))
-    for _ in range(2):  # the first call compiles or builds, and the second prepares for more
-        has_slopes = scheduler.schedule(timed, tariff).slopes is not None
-    each = _seconds(lambda: scheduler.schedule(timed, tariff)) * count / len(timed)
-
-    if (ahead := day.lookahead) is not None:
-        each *= ahead.window.intervals / ahead.midnight
+    tariff, scheduler = day.terms.initial_tariff, _scheduler(scenario, day)
+    timed, each, has_slopes = _time_clearing(scheduler, day)
 
     tariffs: float = _TARIFFS.get(settings.operator.policy, 100)
     tariffs *= 1 if tariffs < 650 else (1 if has_slopes else 2.5)
     tariffs *= 2.5 if settings.operator.pricing == "intervals" else 1
-    pricing = (
-        tariffs
-        * (each + _SCORING_S)
-        * math.ceil(settings.time.days / settings.operator.reprice_days)
-    )
+    judged = _days_judged(scenario, day)
+    pricing = tariffs * (each + _SCORING_S) * sum(judged)
+    pricing += _proof_seconds(scenario, day, each, workers, _USUAL_CLEARINGS)
 
     sample = Coalitions.from_table(
         np.random.default_rng(0).random((50 if scheduler.compiled else 1, min(len(timed), 20)))
@@ -70,6 +68,51 @@ def estimate_seconds(scenario: Scenario, workers: int) -> float:
     split = sum(_split_work(scenario, scheduler, size) for size in sizes) * member_s / workers
     daily = _DAY_S + 3 * each + split + _ROW_S * day.members.pv_kw.size
     return _START_S + pricing + settings.time.days * daily
+
+
+def longest_proof_seconds(scenario: Scenario, workers: int) -> float:
+    """The time of all the run's proofs if each spends its whole budget. It is 0 with no proof."""
+    if not scenario.settings.operator.target_gap:
+        return 0.0
+    day = scenario.day(0)
+    each = _time_clearing(_scheduler(scenario, day), day)[1]
+    return _proof_seconds(scenario, day, each, workers, math.inf)
+
+
+def _time_clearing(scheduler: Scheduler, day: Day) -> tuple[Members, float, bool]:
+    """The members that were timed, the seconds to clear everyone, and whether that gives slopes."""
+    tariff, count = day.terms.initial_tariff, len(day.members)
+    timed = day.members.take(np.arange(count if scheduler.compiled else min(count, _LARGEST_TIMED)))
+    for _ in range(2):  # the first call compiles or builds, and the second prepares for more
+        has_slopes = scheduler.schedule(timed, tariff).slopes is not None
+    each = _seconds(lambda: scheduler.schedule(timed, tariff)) * count / len(timed)
+    return timed, each * _window_days(day), has_slopes
+
+
+def _window_days(day: Day) -> float:
+    return 1.0 if (ahead := day.lookahead) is None else ahead.window.intervals / ahead.midnight
+
+
+def _days_judged(scenario: Scenario, day: Day) -> list[int]:
+    """For each tariff of the run, the number of days on which it is judged."""
+    prices = scenario.prices
+    starts = range(0, scenario.timeline.days, prices.reprice_days)
+    if not prices.looks_over_period:
+        return [1] * len(starts)
+    return [sum(map(len, judged_days(prices, first, len(day.members)).runs)) for first in starts]
+
+
+def _proof_seconds(scenario: Scenario, day: Day, each: float, workers: int, most: float) -> float:
+    """With at most `most` clearings for each judged day. Off the fast path, one takes `each`."""
+    operator = scenario.settings.operator
+    if not operator.target_gap or operator.policy in ("fixed", "marginal-cost"):
+        return 0.0
+    budget = operator.budget or SLOW_BUDGET
+    if _scheduler(scenario, day).compiled:
+        budget = operator.budget or FAST_BUDGET
+        each = _PROOF_MEMBER_S * day.members.pv_kw.size / 24 * _window_days(day) / workers
+    provable = [days for days in _days_judged(scenario, day) if days == 1 or day.lookahead is None]
+    return each * sum(min(budget, most * days) for days in provable)
 
 
 def _split_work(scenario: Scenario, scheduler: Scheduler, size: int) -> float:

@@ -81,7 +81,7 @@ plot_prices = public(operator_plots.prices, _PRICE_IN_DAY)
 plot_net_load = public(operator_plots.net_load, _KW_IN_DAY)
 plot_convergence = public(
     operator_plots.convergence,
-    "Amounts are in money for one day, from the latest search up to `day`.",
+    "Amounts are in money for the day or period judged, from the latest search up to `day`.",
 )
 plot_dispatch = public(operator_plots.dispatch, _KW_IN_DAY)
 plot_dispatch_baseline = public(operator_plots.dispatch_baseline, _KW_IN_DAY)

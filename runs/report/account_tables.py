@@ -23,7 +23,8 @@ def has_statements(source: Source) -> bool:
 
 
 def charges(source: Source) -> Iterator[Table]:
-    blocks = [source.summary[block] for block in _BLOCKS]
+    heads = {"equilibrium": "Sharing", "alone": "Alone"} if source.same_tariff else _BLOCKS
+    blocks = [source.summary[block] for block in heads]
     money, energy = charge_text.rows_in_use(*blocks)
     labels = {"bill": "Members pay"} | money
     if any(abs(block.get("keys_cost", 0)) > _NOISE for block in blocks):
@@ -37,13 +38,13 @@ def charges(source: Source) -> Iterator[Table]:
     if source.assets and "shared_kwh" in energy:
         remark = "A member alone still shares energy with its own part of an asset."
     title = f"Who receives what the members pay ({source.money})"
-    yield Table(title, ["", *_BLOCKS.values()], rows, remark=remark)
+    yield Table(title, ["", *heads.values()], rows, remark=remark)
 
 
 def assets(source: Source) -> Iterator[Table]:
     table = pd.DataFrame.from_dict(source.assets, orient="index")
     sizes = {"pv_kw": "PV (kW)", "battery_kw": "Battery (kW)", "battery_kwh": "Battery (kWh)"}
-    columns = _in_use(table, sizes | statement_text.account_labels(source.money))
+    columns = _account_columns(table, sizes | statement_text.account_labels(source.money))
     rows = [
         [str(name), f"{own['owners']:,.0f}", *map(number, own[list(columns)])]
         for name, own in table.iterrows()
@@ -52,6 +53,8 @@ def assets(source: Source) -> Iterator[Table]:
         "An asset's bill holds the charges at its own meter. Energy that it shares has no price "
         "there, and is settled in the members' transfers."
     )
+    if "end_kwh" in columns:
+        remark += " A battery's level changes by what is charged, less what is discharged or lost."
     head = ["Asset", "Owners", *columns.values()]
     yield Table("Each asset", head, rows, remark=remark, wide=True)
 
@@ -59,9 +62,13 @@ def assets(source: Source) -> Iterator[Table]:
 def owners(source: Source) -> Iterator[Table]:
     """A table for each asset. Owners whose accounts read the same share a row."""
     accounts = owner_accounts(source.result.table_parts("asset_shares"))
-    for asset in source.assets:
+    last = source.result.table_parts("asset_shares", date=source.days["date"].iloc[-1].date())
+    accounts["end_kwh"] = pd.concat(last).set_index(["asset", "name"])["stored_kwh"]
+    for asset, whole in source.assets.items():
         table = accounts.loc[asset].sort_values("share", ascending=False, kind="stable")
-        columns = _in_use(table, statement_text.account_labels(source.money))
+        if "start_kwh" in whole:  # which results of earlier releases lack
+            table["start_kwh"] = whole["start_kwh"] * table["share"]
+        columns = _account_columns(table, statement_text.account_labels(source.money))
         alike: dict[tuple[str, ...], list[str]] = {}
         for name, share, *values in table[["share", *columns]].itertuples():
             alike.setdefault((f"{100 * share:.4g}%", *map(number, values)), []).append(name)
@@ -88,10 +95,15 @@ def statements(source: Source) -> Iterator[Table]:
     rows = [[label, *(f"{x:z,.2f}" for x in table[key])] for key, label in labels.items()]
     remark = "Money that a member pays is positive. "
     remark += f"{statement_text.TRANSFER} " * ("transfer" in labels)
+    remark += f"{statement_text.NEGATIVE_OWN_COST} " * bool(table["own_cost"].min() < -_NOISE)
     remark += "The command gridpact statement prints one member's, for the run or for a day."
     strong = [labels[key] for key in ("payment", "cost_allocated", "saving")]
     title = f"Each member's statement ({source.money})"
     yield Table(title, ["", *source.names], rows, remark=remark, wide=True, strong=strong)
+
+
+def _account_columns(table: pd.DataFrame, labels: Mapping[str, str]) -> dict[str, str]:
+    return {key: labels[key] for key in charge_text.asset_figures(table, labels)}
 
 
 def _in_use(table: pd.DataFrame, labels: Mapping[str, str]) -> dict[str, str]:

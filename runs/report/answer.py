@@ -7,6 +7,7 @@ from gridpact.runs import charge_text, departures, verdicts
 from gridpact.runs.report.member_plots import saving_noise
 from gridpact.runs.report.source import Source
 from gridpact.runs.report.tables import band_prices, change, number
+from gridpact.runs.verdicts import count
 
 
 def verdict(summary: Mapping[str, Any]) -> str:
@@ -14,7 +15,7 @@ def verdict(summary: Mapping[str, Any]) -> str:
         return (
             f"The run stopped early, after {count(summary['days'], 'day')}. Only those count here."
         )
-    effort = f"{count(summary['rounds'], 'round')} and {count(summary['tariffs_tried'], 'tariff')}"
+    effort = verdicts.effort(summary)
     if not summary["converged"]:
         return f"The run did not converge in {effort}. These figures are not an equilibrium."
     if summary["operator_policy"] == "fixed":
@@ -38,12 +39,11 @@ def findings(source: Source) -> dict[str, list[str]]:
         "PV uncertainty": [verdicts.uncertainty(summary)],
         "Notes": summary["notes"],
     }
+    if source.same_tariff:  # so sharing is all that the run changes
+        del found["From the tariff"]
+        found = {"From sharing": found["From sharing"]} | found
     kept = {heading: list(filter(None, texts)) for heading, texts in found.items()}
     return {heading: texts for heading, texts in kept.items() if texts}
-
-
-def count(how_many: int, noun: str) -> str:
-    return f"{how_many:,} {noun}{'' if how_many == 1 else 's'}"
 
 
 def _money(source: Source, value: float) -> str:
@@ -73,8 +73,6 @@ def _tariff(source: Source) -> str:
         share = change(before[key], after[key]).lstrip("+-")
         return f"{up if gap > 0 else down} {size}" + (f" ({share})" if share else "")
 
-    if (source.days["bill"] == source.days["baseline_bill"]).all() and not source.repriced:
-        return "The tariff does not change, so nobody gains or loses by it."
     operator = "The operator cannot serve the load at the initial tariff, so its gain is unknown"
     if before["operator_profit"] is not None:
         operator = "The operator " + moves("operator_profit", "gains", "loses", "earns the same")

@@ -82,6 +82,26 @@ def contents(source: Source) -> dict[str, list[Item]]:
     return {heading: items for heading, items in sections.items() if items}
 
 
+def page_contents(source: Source) -> dict[str, list[Item]]:
+    """If the tariff never changed, sharing leads, and nothing compares the tariff with itself."""
+    sections = contents(source)
+    if not source.same_tariff:
+        return sections
+    del sections["Prices and the game"]
+    prices: list[Item] = [
+        tables.prices,
+        Plot("prices", "The tariff", operator_plots.prices),
+        Plot("net_load", "The members' net load", operator_plots.net_load),
+    ]
+    if source.summary["operator_policy"] != "fixed":
+        prices.append(_plot(operator_plots.convergence, "Figure 9"))
+    supply = Plot("dispatch", "The operator's supply", operator_plots.dispatch, "Figure 10")
+    sections["Supply and storage"][:2] = [supply]
+    ordered = list(sections.items())
+    ordered.insert(list(sections).index("Supply and storage"), ("Prices and net load", prices))
+    return dict(ordered)
+
+
 def _assets(source: Source) -> list[Item]:
     stores = any(sizes["battery_kwh"] for sizes in source.assets.values())
     draws = [asset_plots.asset_power, *[asset_plots.asset_levels] * stores]

@@ -21,16 +21,17 @@ from gridpact.runs.report.drawing import (
 from gridpact.runs.report.source import Source
 
 _GENERATORS = ("#997700", "#6699cc", "#994455", "#44aa99", "#004488", "#ee99aa")
+_PHASES = {
+    "check": ("check for a better tariff", "#e9edf1"),
+    "proof": ("tariffs tried during the proof", "#dcefe2"),
+}
 
 
 def prices(source: Source, ax: Axes) -> None:
     """The tariff before and after the game."""
     day = source.dispatch
-    handles: dict[str, Any] = {
-        "initial tariff": steps(source, ax, source.baseline["price"], GREY, "--"),
-        "new tariff": steps(source, ax, day["price"], ACCENT),
-        "feed-in": steps(source, ax, day["feed_in"], GREY, ":"),
-    }
+    handles: dict[str, Any] = _before_and_after(source, ax, "price", "tariff")
+    handles["feed-in"] = steps(source, ax, day["feed_in"], GREY, ":")
     if day["internal_price"].notna().any():
         charged = {"sharing_fee", "sharing_incentive"} & {*source.summary["equilibrium"]}
         label = "internal price, as a giver earns it" if charged else "internal price"
@@ -41,10 +42,7 @@ def prices(source: Source, ax: Axes) -> None:
 
 def net_load(source: Source, ax: Axes) -> None:
     """The members' net load before and after the game."""
-    handles: dict[str, Any] = {
-        "initial tariff": steps(source, ax, source.baseline["net_kw"], GREY, "--"),
-        "new tariff": steps(source, ax, source.dispatch["net_kw"], ACCENT),
-    }
+    handles: dict[str, Any] = _before_and_after(source, ax, "net_kw", "net load")
     ax.axhline(0, color=GREY, linewidth=0.8)
     clock_axis(source, ax, "Net load (kW)")
     legend(ax, handles)
@@ -70,11 +68,20 @@ def convergence(source: Source, ax: Axes) -> None:
         label: ax.plot(rounds["round"], rounds[column], color=colour, linestyle=style)[0]
         for label, (column, colour, style) in series.items()
     }
-    if len(checks := rounds["round"][rounds["phase"] == "check"]):
-        span = ax.axvspan(checks.min() - 0.5, checks.max() + 0.5, facecolor="#e9edf1", zorder=0)
-        handles["check for a better tariff"] = span
+    for phase, (label, colour) in _PHASES.items():
+        if len(own := rounds["round"][rounds["phase"] == phase]):
+            handles[label] = ax.axvspan(
+                own.min() - 0.5, own.max() + 0.5, facecolor=colour, zorder=0
+            )
+    bound = source.days[source.days["date"].dt.date == date].iloc[0].get("proof_bound", np.nan)
+    if bound <= 3 * np.abs(ax.get_ylim()).max():  # a very wide one would flatten the curves
+        handles["proved bound on the objective"] = ax.axhline(bound, color=INK, ls="--", lw=0.8)
+    period = source.summary.get("foresight") == "period" and len(source.days) > 1
     ax.xaxis.set_major_locator(MaxNLocator(integer=True))
-    ax.set(xlabel=f"Round on {date}", ylabel=f"Total for the day ({source.money})")
+    ax.set(
+        xlabel=f"Round on {date}",
+        ylabel=f"Total for the {'period' if period else 'day'} ({source.money})",
+    )
     legend(ax, handles)
 
 
@@ -86,6 +93,16 @@ def dispatch(source: Source, ax: Axes) -> None:
 def dispatch_baseline(source: Source, ax: Axes) -> None:
     """The operator's supply at the initial tariff."""
     _supply(source, ax, source.baseline)
+
+
+def _before_and_after(source: Source, ax: Axes, column: str, label: str) -> dict[str, Any]:
+    """A line for each tariff. If they are the same there is one, which has the `label`."""
+    if source.same_tariff:
+        return {label: steps(source, ax, source.dispatch[column], ACCENT)}
+    return {
+        "initial tariff": steps(source, ax, source.baseline[column], GREY, "--"),
+        "new tariff": steps(source, ax, source.dispatch[column], ACCENT),
+    }
 
 
 def _supply(source: Source, ax: Axes, day: pd.DataFrame) -> None:

@@ -13,12 +13,13 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from gridpact.market.errors import InputError
-from gridpact.runs import verdicts
-from gridpact.runs.report import answer, tables
-from gridpact.runs.report.contents import Plot, contents
+from gridpact.runs import promise_text, verdicts
+from gridpact.runs.report import answer
+from gridpact.runs.report.contents import Plot, contents, page_contents
 from gridpact.runs.report.drawing import NothingToDraw, as_typed, legend, short
 from gridpact.runs.report.embedding import figure_html, house_style, render
 from gridpact.runs.report.source import Day, Source
+from gridpact.runs.report.tiles import tiles
 from gridpact.runs.results.reader import ResultReader
 
 _UNDATED: dict[str, Any] = {"png": {}, "svg": {"Date": None}, "pdf": {"CreationDate": None}}
@@ -67,7 +68,7 @@ def write_report(
     source, sections = Source(result, day), []
     failures: list[str] = []
     with house_style():
-        for heading, items in contents(source).items():
+        for heading, items in page_contents(source).items():
             sections.append(section := _Section(heading))
             for item in items:
                 try:
@@ -85,11 +86,14 @@ def write_report(
         summary=source.summary,
         source=source,
         verdict=answer.verdict(source.summary),
+        proof=promise_text.proof(source.summary),
+        guarantee=promise_text.guarantee_of(source.summary),
+        sound=source.summary["converged"] and not promise_text.guarantee_failed(source.summary),
+        tiles=tiles(source),
         findings=answer.findings(source),
         sections=sections,
         failures=list(filter(None, [verdicts.shortfall(source.shortfall_kwh), *failures])),
-        count=answer.count,
-        number=tables.number,
+        count=verdicts.count,
     )
     target = Path(path).expanduser()
     target.parent.mkdir(parents=True, exist_ok=True)
@@ -119,7 +123,7 @@ def export_plots(
     Returns
     -------
     list of pathlib.Path
-        The files, in the order of the report. A plot with nothing to show has none.
+        The files, in the order of a full report. A plot with nothing to show has none.
 
     Examples
     --------

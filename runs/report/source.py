@@ -10,7 +10,7 @@ import pandas as pd
 
 from gridpact.market.arrays import Floats
 from gridpact.market.errors import InputError
-from gridpact.runs import departures
+from gridpact.runs import departures, verdicts
 from gridpact.runs.results.reader import ResultReader
 from gridpact.scenarios.problems import suggest
 
@@ -46,6 +46,7 @@ class Source:
         self.assets: dict[str, dict[str, float]] = self.summary.get("assets", {})
         self.sites = pd.Index([*self.names, *self.assets])  # the rows of the schedule
         self.is_asset = np.arange(len(self.sites)) >= len(self.names)
+        self.same_tariff = verdicts.same_tariff(self.summary, self.days)
         self.few = len(self.names) <= len(COLOURS)
 
     def rows(self, table: str, columns: list[str] | None = None) -> pd.DataFrame:

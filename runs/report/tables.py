@@ -73,7 +73,8 @@ def prices(source: Source) -> Iterator[Table]:
         for name, both in band_prices(source).items()
     ]
     title = f"Prices on {source.date} ({source.money}/kWh)"
-    yield Table(title, ["Band", "Initial", "New"], rows, "Table 6")
+    head = ["Band", "Price"] if source.same_tariff else ["Band", "Initial", "New"]
+    yield Table(title, head, [row[: len(head)] for row in rows], "Table 6")
 
 
 def game(source: Source) -> Iterator[Table]:
@@ -83,16 +84,22 @@ def game(source: Source) -> Iterator[Table]:
         shown = ["–" if np.isnan(cost) else f"{cost:.4f}" for cost in costs]
         rows.append([f"Generators' mean cost ({source.money}/kWh)", *shown, change(*costs)])
     head = ["", "Initial tariff", "New tariff", "Change"]
-    remark = "Cost is the bill plus wear, discomfort and PV costs, less any PV subsidy."
-    remark += " It includes the assets' running and capital costs." * bool(source.assets)
-    remark += _if_ahead(source, " It leaves out the worth of energy left in store.")
+    remark = _cost_meaning(source) + _if_ahead(
+        source, " It leaves out the worth of energy left in store."
+    )
     yield Table("Without and with the game", head, rows, "Table 5", remark)
 
 
 def cooperation(source: Source) -> Iterator[Table]:
     charged = "Batteries charged" if source.devices else "Charged"
-    rows = _compared(source, "alone", {"disorder_kwh": f"{charged} while others discharge (kWh)"})
+    own = {"disorder_kwh": f"{charged} while others discharge (kWh)"}
     head, remark = ["", "Alone", "Sharing", "Change"], "Both are at the new tariff."
+    if source.same_tariff:  # the page then has no table of the game
+        own["operator_profit"], remark = (
+            f"Operator's profit ({source.money})",
+            _cost_meaning(source),
+        )
+    rows = _compared(source, "alone", own)
     remark += _if_ahead(
         source, " The cost alone also counts the worth of leaving more or less energy in store."
     )
@@ -105,7 +112,7 @@ def members(source: Source) -> Iterator[Table]:
     columns = {"cost_alone": "Cost alone", "cost_allocated": "Cost shared", "saving": "Saving"}
     if table["std_error"].any():
         columns["std_error"] = "Standard error"
-    columns |= {"payment": "Bill paid"} | ({"fee": "Fees"} if table["fee"].any() else {})
+    columns |= {"payment": "Payment"} | ({"fee": "Fees"} if table["fee"].any() else {})
     columns["energy_kwh"] = "Energy (kWh)"
     head, values = [*columns.values(), "Saving (%)"], table[list(columns)]
 
@@ -214,6 +221,11 @@ def lines(source: Source) -> Iterator[Table]:
     more = len(source.lines) - len(shown)
     remark = f"lines.csv holds {more:,} more edges." if more else ""
     yield Table("Edges, the most congested first", head, rows, remark=remark, wide=True)
+
+
+def _cost_meaning(source: Source) -> str:
+    text = "Cost is the bill plus wear, discomfort and PV costs, less any PV subsidy."
+    return text + " It includes the assets' running and capital costs." * bool(source.assets)
 
 
 def _if_ahead(source: Source, sentence: str) -> str:

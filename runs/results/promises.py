@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from gridpact.market.pricing.guarantee import GUARANTEES
-from gridpact.market.proof.branching import gap_of
+from gridpact.market.proof.branching import Proof, gap_of
+from gridpact.runs.promise_text import proof_verdict
 from gridpact.scenarios.scenario import Scenario
 
 
@@ -47,6 +48,17 @@ def guarantee_notes(scenario: Scenario, check: dict[str, Any] | None) -> list[st
     ]
 
 
+def proof_columns(proof: Proof | None) -> dict[str, float]:
+    """A day's proof as `days.csv` holds it. A day with no search has none."""
+    proof = proof or Proof(np.nan, np.nan)
+    return {
+        "proof_objective": proof.objective,
+        "proof_bound": proof.bound,
+        "proof_bill": proof.initial_bill,
+        "proof_clearings": proof.clearings,
+    }
+
+
 def optimality(scenario: Scenario, days: pd.DataFrame) -> dict[str, Any] | None:
     """The objectives and bounds of all tariffs that were searched for, added up."""
     if "proof_objective" not in days or not len(proofs := days.dropna(subset="proof_objective")):
@@ -56,12 +68,25 @@ def optimality(scenario: Scenario, days: pd.DataFrame) -> dict[str, Any] | None:
     )
     proved, target = bool(np.isfinite(bound)), scenario.settings.operator.target_gap
     gap = gap_of(objective, bound, bill) if proved else None
-    return {
+    each = proofs[["proof_objective", "proof_bound", "proof_bill"]].to_numpy(float)
+    gaps = np.array([gap_of(*row) for row in each])
+    found = {
         "objective": objective,
         "bound": bound if proved else None,
         "gap": gap,
         "target_gap": target,
         "reached": bool(gap is not None and target is not None and gap <= target),
         "tariffs": len(proofs),
+        "unprovable": int(np.isnan(gaps).sum()),
+        "over_budget": int((gaps > (target or 0.0)).sum()),
         "clearings": int(proofs["proof_clearings"].sum()),
     }
+    return found | {"verdict": proof_verdict(found, scenario)}
+
+
+def proof_notes(scenario: Scenario, days: pd.DataFrame) -> list[str]:
+    """A proof follows a search, so an operator that makes none cannot say why there is none."""
+    operator = scenario.settings.operator
+    if not operator.target_gap or operator.policy == "fixed" or optimality(scenario, days):
+        return []
+    return ["No proof of the tariff is possible, since the operator's policy does not search."]

@@ -40,7 +40,10 @@ class ResultReader:
 
     @property
     def converged(self) -> bool:
-        """Whether every day's search and clearing converged, and the run did not stop early."""
+        """Whether every day's search and clearing converged, and the run did not stop early.
+
+        That does not prove the tariff to be the best. `summary["optimality"]` says what is proved.
+        """
         return bool(self.summary["converged"])
 
     @property

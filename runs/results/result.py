@@ -70,7 +70,8 @@ class Result(ResultReader):
 
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
-        return f"<Result of {self.summary['name']!r}: {self.summary['members']} members, {state}>"
+        members = f"{self.summary['members']} member{'s' * (self.summary['members'] != 1)}"
+        return f"<Result of {self.summary['name']!r}: {members}, {state}>"
 
     def __reduce__(self) -> tuple[Any, ...]:
         if not self._temporary:

@@ -15,9 +15,9 @@ from gridpact.market.arrays import Floats, tidy
 from gridpact.market.devices.base import BATTERY, SHORTFALL
 from gridpact.market.network.lines import Lines
 from gridpact.market.network.transfers import Transfers
-from gridpact.market.proof.branching import Proof
 from gridpact.runs.results.indicators import day_figures
 from gridpact.runs.results.metrics import Census, UserMetrics
+from gridpact.runs.results.promises import proof_columns
 from gridpact.runs.results.statements import Accounts
 from gridpact.scenarios.assets import Assets
 from gridpact.scenarios.scenario import Scenario
@@ -74,9 +74,7 @@ class DayTables:
         row = {"date": day.date} | self._prices(settled, settled.equilibrium.prices)
         row |= day_figures(settled, scenario.emissions) | self._census(settled.result)
         if scenario.settings.operator.target_gap:
-            proof = settled.proof or Proof(np.nan, np.nan)
-            row |= {"proof_objective": proof.objective, "proof_bound": proof.bound}
-            row |= {"proof_bill": proof.initial_bill, "proof_clearings": proof.clearings}
+            row |= proof_columns(settled.proof)
         if scenario.settings.tariff.plan_on_allowed_prices and (posted := day.terms.posted):
             row |= {"raised_intervals": posted.raised, "rebate": settled.rebate.sum()}
             tables["member_days"]["rebate"] = settled.rebate

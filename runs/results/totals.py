@@ -25,7 +25,7 @@ from gridpact.runs.results.indicators import (
 )
 from gridpact.runs.results.member_metrics import metrics_among
 from gridpact.runs.results.metrics import complete_census
-from gridpact.runs.results.promises import guarantee_check, guarantee_notes, optimality
+from gridpact.runs.results.promises import guarantee_check, guarantee_notes, optimality, proof_notes
 from gridpact.scenarios.saving import UNSAVED, unsaved_classes
 from gridpact.scenarios.scenario import Scenario
 
@@ -174,16 +174,22 @@ def _summarise(
 
 
 def _assets(folder: Path, scenario: Scenario) -> dict[str, dict[str, float]]:
-    """Each shared asset's sizes, and its energy and money over the run."""
-    assets, totals = scenario.assets, pd.DataFrame()
+    """Each shared asset's sizes, and its energy, money, and first and last level over the run."""
+    assets, totals, latest = scenario.assets, pd.DataFrame(), pd.DataFrame()
     for part in CsvReader(folder / "asset_shares.csv") if assets.names else ():
         sums = part.drop(columns=["date", "name", "share", "stored_kwh"]).groupby("asset").sum()
         totals = sums.add(totals, fill_value=0)[sums.columns]
+        latest = pd.concat([latest, part]).tail(len(assets.parts[0]))
     sizes = {key: assets.sites.keys[key] for key in ("pv_kw", "battery_kw", "battery_kwh")}
+    start_kwh = assets.sites.keys["soc_start"] * sizes["battery_kwh"]
     return {
         name: {"owners": int(np.count_nonzero(assets.shares[:, a]))}
         | {key: float(values[assets.members + a]) for key, values in sizes.items()}
         | {key: float(value) for key, value in totals.loc[name].items()}
+        | {
+            "start_kwh": float(start_kwh[assets.members + a]),
+            "end_kwh": float(latest["stored_kwh"][latest["asset"] == name].sum()),
+        }
         for a, name in enumerate(assets.names)
     }
 
@@ -226,6 +232,7 @@ def _notes(scenario: Scenario, days: pd.DataFrame) -> list[str]:
         notes.append(f"days.csv holds {len(dates) - _MOST_DAY_NOTES} more notes.")
     notes += (
         guarantee_notes(scenario, guarantee_check(scenario, days))
+        + proof_notes(scenario, days)
         + _spilled_export(days)
         + _raised_prices(scenario, days)
     )

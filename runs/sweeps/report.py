@@ -17,6 +17,7 @@ from gridpact.runs.sweeps.summary_text import (
     failure_messages,
     leading_figures,
     ok_counts,
+    promises,
     reading_guide,
     value_labels,
 )
@@ -41,6 +42,7 @@ def write_report(sweep: SweepReader, path: Path) -> None:
         "sweep.html",
         sweep=sweep,
         manifest=manifest,
+        promises=promises(sweep),
         reading=reading_guide(sweep),
         fixed=point_label(manifest["set"]),
         failure_messages=failure_messages(sweep),

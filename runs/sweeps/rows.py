@@ -7,6 +7,7 @@ from typing import Any
 
 from gridpact.market.errors import GridpactError, InfeasibleError
 from gridpact.market.execution.worker import off_the_clock
+from gridpact.runs.promise_text import guarantee_of
 from gridpact.runs.results.indicators import CASES, NOTE_SEPARATOR
 from gridpact.runs.results.result import Result
 from gridpact.runs.runner import run
@@ -61,6 +62,11 @@ def _record(summary: Mapping[str, Any]) -> dict[str, Any]:
     split = summary["allocation"]
     each = {"saving": split["saving"], "saving_per_member": split["saving"] / summary["members"]}
     blocks = {name: summary[name] for name in _FIGURES} | {"allocation": each | split}
+    if proof := summary["optimality"]:
+        blocks["optimality"] = {name: proof[name] for name in ("gap", "reached", "clearings")}
+    if guarantee_of(summary):
+        check = summary["guarantee_check"]
+        blocks["guarantee_check"] = {name: check[name] for name in ("held", "failed")}
     return {
         "status": OK if summary["converged"] else UNCONVERGED,
         "reason": "" if summary["converged"] else "The run did not converge.",

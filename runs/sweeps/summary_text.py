@@ -7,6 +7,7 @@ import pandas as pd
 from gridpact.runs.sweeps.plan import point_label, value_text
 from gridpact.runs.sweeps.reader import SweepReader
 from gridpact.runs.sweeps.rows import OK, PENDING
+from gridpact.runs.verdicts import count
 
 _NOISE = 1e-7
 """Less than this is the rounding of the solvers."""
@@ -18,6 +19,7 @@ _HEADLINES = (
     "equilibrium.operator_profit",
     "equilibrium.peak_valley_kw",
 )
+_HELD, _REACHED = "guarantee_check.held", "optimality.reached"
 _CHARGES = (
     "equilibrium.sharing_fee",
     "equilibrium.sharing_incentive",
@@ -37,7 +39,8 @@ def leading_figures(sweep: SweepReader) -> list[str]:
     charges = [name for name in known if (sweep.means(name)["mean"].abs() > _NOISE).any()]
     if {"equilibrium.sharing_fee", "equilibrium.sharing_incentive"} & {*charges}:
         charges.insert(0, "equilibrium.operator_revenue")
-    wanted = dict.fromkeys([*sweep.manifest["figures"], *metrics, *_HEADLINES, *charges])
+    held = [_HELD] * ("operator.guarantee" in sweep.label_keys)
+    wanted = dict.fromkeys([*sweep.manifest["figures"], *metrics, *_HEADLINES, *charges, *held])
     return [name for name in wanted if name in sweep.figures and sweep.means(name)["runs"].any()]
 
 
@@ -51,7 +54,7 @@ def value_labels(sweep: SweepReader, key: str) -> list[str]:
 
 def ok_counts(sweep: SweepReader) -> list[str]:
     ok = (sweep.statuses["status"] == OK).to_numpy().reshape(len(sweep.points), -1)
-    return [str(count) for count in ok.sum(axis=1)]
+    return [str(runs) for runs in ok.sum(axis=1)]
 
 
 def estimates(table: pd.DataFrame, sign: str = "") -> list[str]:
@@ -80,6 +83,28 @@ def reading_guide(sweep: SweepReader) -> str:
     if len(sweep.seeds) == 1:
         text = "There is one seed, so no figure has a confidence interval."
     return text if sweep.ok else f"{text} Runs that are not ok are left out, which can bias a mean."
+
+
+def promises(sweep: SweepReader) -> str:
+    """In how many of the runs that are ok the tariff was proved, and the guarantee held."""
+
+    def total(figure: str) -> tuple[int, int]:
+        if figure not in sweep.figures:
+            return 0, 0
+        means = sweep.means(figure)
+        return round((means["mean"] * means["runs"]).sum()), int(means["runs"].sum())
+
+    (proved, asked), (held, promised), sentences = total(_REACHED), total(_HELD), []
+    if asked:
+        sentences.append(
+            f"The tariff was proved to within operator.target_gap in {proved:,} of "
+            f"{count(asked, 'run')} that asked for it."
+        )
+    elif total("tariffs_tried")[0] > 2 * total("days")[0]:  # a fixed tariff takes two a day
+        sentences.append("No tariff is proved to be the best.")
+    if promised:
+        sentences.append(f"The guarantee held in {held:,} of {count(promised, 'run')} with one.")
+    return " ".join(sentences)
 
 
 def failure_messages(sweep: SweepReader) -> list[str]:

@@ -10,6 +10,7 @@ from gridpact.runs.sweeps.summary_text import (
     failure_messages,
     leading_figures,
     ok_counts,
+    promises,
     reading_guide,
     value_labels,
 )
@@ -22,6 +23,8 @@ def print_sweep(sweep: SweepReader, command: str) -> None:
     """Print the verdict and the means. `command` says which command tries failed runs again."""
     out = console()
     out.print(f"{sweep.name}: {sweep.verdict}", style="bold" if sweep.ok else "bold red")
+    if promised := promises(sweep):
+        out.print(promised)
     if figures := leading_figures(sweep)[:_MOST_FIGURES]:
         out.print()
         out.print(_means(sweep, figures), soft_wrap=False)

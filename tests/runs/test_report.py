@@ -75,7 +75,7 @@ def test_a_failure_to_draw_never_loses_the_result(monkeypatch, caplog):
     monkeypatch.setattr(member_plots, "_profiles", broken)
     run(inline(PAIR), out="part")
     assert "The report lacks 'load', which failed: no ink" in words("part")
-    monkeypatch.setattr(page, "contents", broken)
+    monkeypatch.setattr(page, "page_contents", broken)
     run(inline(PAIR), out="none")
     assert "The result is saved" in caplog.text and not Path("none/report.html").exists()
     assert load_result("none").members["saving"].sum() == pytest.approx(9.6)

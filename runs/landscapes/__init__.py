@@ -1,0 +1,1 @@
+"""The operator's objective over two of its prices."""
