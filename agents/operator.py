@@ -164,6 +164,10 @@ class Operator(mesa.Agent):
         self._proof = proof = yield from branching.prove(
             before, target_gap, budget, context.progress
         )
+        if np.isnan(proof.bound):
+            cause = "operator.budget allows too few clearings"
+            cause = cause if self._judged.feasible else "no feasible one was found"
+            self.notes.append(f"No proof of the tariff is possible, since {cause}.")
         if space.pays(self._judged, before):
             reached = f"{before.objective:.6g}" if before.feasible else "no feasible tariff"
             self.notes.append(

@@ -302,6 +302,7 @@ def _doubts(
         notes.append(
             "With policies that ask for the internal price, some coalitions did not clear, and "
             f"their imbalance was settled at the tariff. {which} a schedule that is reported. A "
-            "reply that jumps, is nearly vertical or rises with the price may have no price that clears it."
+            "reply that jumps, is nearly vertical or rises with the price may have no price that "
+            "clears it."
         )
     return notes

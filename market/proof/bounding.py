@@ -3,7 +3,7 @@
 Any choice gives a valid bound. Each cell passes on to its halves what steers the next one: at its
 corners the `objective`, the guarantee's `figure` and the `sold_kwh`, and for the whole cell its
 `blend` ε, its `depth`, and the `error` by which its bound lay above the objective. Its `bounds` are
-such that any mean of them bounds the objective at the same mean of its corners, if that is feasible.
+such that any mean of them bounds the objective at the same mean of the corners, if feasible.
 """
 
 from collections.abc import Sequence

@@ -67,6 +67,8 @@ CHOICES = {
     "tariff.bands": [BANDS, WEEK],
     SERIES: [None, None, [0.3, -0.1, 0.0, 0.5]],
     "operator.reprice_days": [7, 1],
+    "operator.foresight": ["day", "period"],
+    "operator.target_gap": [None, 0.05],
     "network": [None, None, {"kind": "ring"}, {"kind": "radial", "capacity_kw": 1, "loss": 0.05}],
     "sharing": [{}, {}, {}, {"mode": "pooled"}, {"battery_export": False}],
     "coordinator.policy": ["optimal", "optimal", "ordered", "replanning"],

@@ -8,14 +8,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from gridpact.agents import Optimal
+from gridpact.agents import Optimal, Plan, Policy
 from gridpact.market.clearing.bidding import Bidders, Bidding
 from gridpact.market.clearing.optimum import PriceClearing
 from gridpact.market.clearing.replies import decisions_in, reply_to
 from gridpact.market.devices.base import LOAD, Decisions
+from gridpact.runs import run
 from support.coalitions import random_coalition
 from support.invariants import assert_energy_balances, assert_money_adds_up, by_member
-from support.scenarios import run_street
+from support.scenarios import inline, run_street
 
 
 class Unchanged(Optimal):
@@ -84,3 +85,24 @@ def test_clearing_converges_for_any_reply_that_is_continuous_and_falls(seed, kin
         np.arange(count), lambda own: reply_of(kind, own, np.random.default_rng(seed))
     )
     assert Bidding(PriceClearing(), bidders).schedule(members, tariff).converged
+
+
+class Line(Policy):
+    uses_internal_price = True
+
+    def plan(self, view):
+        return Plan(4 - 10 * view.price)
+
+
+class Root(Line):
+    def plan(self, view):
+        return Plan(2 - 4 * np.sign(view.price - 0.2) * np.abs(view.price - 0.2) ** 0.5)
+
+
+@pytest.mark.parametrize("policy", [Line, Root])
+def test_dual_pays_the_price_at_which_a_reply_cleared(policy):
+    homes = {"a": {"load": 4, "load_min": 0}, "b": {"load": 0, "pv": 2}}
+    result = run(inline(homes, {"members.a.policy": policy, "allocation.rule": "dual"}))
+    assert result.converged
+    assert_allclose(result.schedule["internal_price"], 0.2, atol=1e-5)
+    assert_allclose(result.members["payment"], [9.6, -9.6], atol=1e-3)

@@ -167,3 +167,18 @@ def test_a_file_that_holds_no_policy_is_refused(content, message, tmp_path):
     (tmp_path / "bad.policy").write_bytes(content)
     with pytest.raises(InputError, match=message):
         load_policy("bad.policy")
+
+
+@pytest.mark.parametrize(
+    ("choose", "message"),
+    [
+        (lambda view: view.savings([["h0", "h1"]]), "list of positions"),
+        (lambda view: view.savings([0, 1]), "list of positions"),
+        (lambda view: view.blocking("zz"), "nobody was in a coalition 'zz'"),
+        (lambda view: {"h0": "None"}, "Write 'none' to stand alone"),
+    ],
+)
+def test_a_slip_in_a_membership_policy_is_explained(choose, message):
+    policy = type("Slip", (MembershipPolicy,), {"choose": lambda self, view: choose(view)})
+    with pytest.raises(PolicyError, match=message):
+        run_street({"membership.policy": policy, "time.days": 2})

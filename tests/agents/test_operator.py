@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 
@@ -178,3 +179,12 @@ def test_the_search_finds_the_needle_between_two_habits_of_the_batteries():
     again = offering(found.prices)
     decided(load_scenario("town", SEARCH | torn | {"operator.policy": again}))
     assert again.seen[-1].feasible and again.seen[-1].objective > 6.9
+
+
+def test_an_offer_as_a_series_is_read_by_name():
+    class ByName(OperatorPolicy):
+        def offer(self, view):
+            return pd.Series({"peak": 0.6, "day": 0.4, "night": 0.25})
+
+    days = run_street({"operator.policy": ByName, "operator.guarantee": "none"}, days=1).days
+    assert list(days.loc[0, ["price_night", "price_day", "price_peak"]]) == [0.25, 0.4, 0.6]
