@@ -176,8 +176,8 @@ def test_where_no_proof_is_possible_a_note_says_why(keys):
 
 @pytest.mark.parametrize("name", ["needle-a", "needle-b"])
 def test_a_proof_finds_the_needle(name, shared):
-    expected = json.loads((SHARED / "cases" / name / "expected.json").read_text("utf-8"))
+    expected = json.loads((shared / "cases" / name / "expected.json").read_text("utf-8"))
     keys = {"operator.target_gap": 0.01, "operator.budget": 150_000, "seed": 3}
-    found = run(load_scenario(SHARED / "cases" / name, keys), report=False).summary["optimality"]
+    found = run(load_scenario(shared / "cases" / name, keys), report=False).summary["optimality"]
     assert found["objective"] >= expected["best_objective"] - 0.002 * expected["initial_bill"]
     assert found["bound"] >= expected["best_objective"]
