@@ -62,13 +62,14 @@ def foresee_period(
     pricing, places, keys = pricing_over(scenario.prices, [day.index for day in days])
     last = {run[-1] for run in judged.runs}
     each = [
-        PeriodDay(day.terms, place, judged.weight, day.index in last and day.lookahead is not None)
-        for day, place in zip(days, places, strict=True)
+        PeriodDay(day.terms, place, weight, day.index in last and day.lookahead is not None)
+        for day, place, weight in zip(days, places, judged.weights, strict=True)
     ]
     note = ""
-    if judged.weight > 1:
+    if judged.sampled:
         note = (
             f"The tariff stands for {judged.days} days, and was judged on {len(days)} of them, in "
-            f"{len(judged.runs)} even stretch(es). Its guarantee may therefore not hold exactly."
+            f"{len(judged.runs)} stretch(es). Its guarantee and any proof are about those alone, "
+            "so another tariff may earn more over all days."
         )
     return Foresight(Period(pricing, each), days, keys, note)

@@ -142,9 +142,10 @@ class Operator(mesa.Agent):
                     f"the nearest, {self.leader.explain(self._judged)}."
                 )
         elif not self.leader.keeps_guarantee(self._judged):
+            stored = ", counting the cost of refilling emptier stores" * any(self.leader.handovers)
             self.notes.append(
                 f"Policy {self.policy_name!r} does not search, and its tariff breaks the "
-                f"{self.terms.guarantee.name!r} guarantee."
+                f"{self.terms.guarantee.name!r} guarantee{stored}."
             )
 
     @property

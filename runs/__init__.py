@@ -7,6 +7,8 @@ from gridpact.runs.landscapes.scanning import landscape
 from gridpact.runs.results.member_statement import Statement
 from gridpact.runs.results.result import Result, load_result
 from gridpact.runs.runner import run
+from gridpact.runs.sizing.result import Sizing
+from gridpact.runs.sizing.study import size
 from gridpact.runs.sweeps.results import Sweep, load_sweep
 from gridpact.runs.sweeps.running import sweep
 from gridpact.runs.trained import trained_policies
@@ -16,6 +18,7 @@ __all__ = [
     "Landscape",
     "PolicyError",
     "Result",
+    "Sizing",
     "SolverError",
     "Statement",
     "Sweep",
@@ -24,6 +27,7 @@ __all__ = [
     "load_result",
     "load_sweep",
     "run",
+    "size",
     "sweep",
     "trained_policies",
 ]

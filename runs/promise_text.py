@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from decimal import ROUND_CEILING, Context, Decimal
 from typing import Any
 
+from gridpact.scenarios.building.periods import judged_days
 from gridpact.scenarios.scenario import Scenario
 
 UNPROVED = "The tariff is not proved to be the best."
@@ -49,10 +50,13 @@ def proof_verdict(found: Mapping[str, Any], scenario: Scenario) -> str:
     text = f"Proved: {_claim(found, scenario)}."
     if found["over_budget"]:
         which = f" for {found['over_budget']:,} of them" if tariffs > 1 else ""
+        spent += " in all" * (tariffs > 1)
         text += (
             f" The target of {100 * found['target_gap']:g}% was not reached{which} in {spent}. "
             "Raise operator.budget to narrow the gap."
         )
+        if scenario.settings.operator.generators:
+            text += " It may stay open if a price is held up by the generators' cost."
     return text
 
 
@@ -90,15 +94,20 @@ def _claim(found: Mapping[str, Any], scenario: Scenario) -> str:
     gain = f"earn{one} over {size} more"
     if operator.peak_weight:
         gain = f"raise{one} the objective (profit less the weight on the peak) by over {size}"
-    over_period = scenario.prices.looks_over_period and scenario.prices.reprice_days > 1
+    prices, judged = scenario.prices, "first day"
+    if prices.looks_over_period and prices.reprice_days > 1:
+        sampled = judged_days(prices, 0, len(scenario.assets.site)).sampled
+        judged = "representative days alone" if sampled else "period"
+    stored = ""
+    if prices.looks_over_period and scenario.settings.time.lookahead_hours:
+        stored = ", once energy that is left in store or taken from it is charged for"
     if not one:
-        judged = "period" if over_period else "first day"
         return (
             f"in place of the {tariffs:,} tariffs, {rivals} {gain} in all, with each judged on "
-            f"the plan of its {judged}"
+            f"the plan of its {judged}{stored}"
         )
     if scenario.timeline.days > 1:
-        gain += f" on the plan of the {'period' if over_period else 'first day'}"
+        gain += f" on the plan of the {judged}"
     elif scenario.settings.forecast.method != "perfect":
         gain += " on the forecast"
-    return f"{rivals} {gain}"
+    return f"{rivals} {gain}{stored}"

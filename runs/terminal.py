@@ -131,7 +131,7 @@ def _headline(result: Result) -> str:
     return f"{start} {state} in {verdicts.effort(summary)} (policy {summary['operator_policy']})."
 
 
-def _table(first: str, *others: str) -> Table:
+def plain_table(first: str, *others: str) -> Table:
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     table.add_column(first, overflow="fold")
     for name in others:
@@ -144,11 +144,13 @@ def _prices(result: Result) -> Table:
     before, after = summary["baseline"]["prices"], summary["equilibrium"]["prices"]
     unit = f"{summary['currency']}/kWh" if summary["currency"] else "per kWh"
     if verdicts.same_tariff(summary, result.days):
-        table = _table("Band", f"Price ({unit})")
+        table = plain_table("Band", f"Price ({unit})")
         for band, price in before.items():
             table.add_row(band, f"{price:.4f}")
         return table
-    table = _table(f"Price ({unit})", "Before", "After" if summary["days"] == 1 else "Last day")
+    table = plain_table(
+        f"Price ({unit})", "Before", "After" if summary["days"] == 1 else "Last day"
+    )
     for band, price in before.items():
         if band in after:
             table.add_row(band, f"{price:.4f}", f"{after[band]:.4f}")
@@ -163,7 +165,7 @@ def _before_and_after(result: Result) -> Table:
     heads = {"baseline": "Before", "equilibrium": "After", "alone": "After, alone"}
     if verdicts.same_tariff(summary, result.days):
         heads = {"equilibrium": "Sharing", "alone": "Alone"}
-    table = _table(_money("Totals", result), *heads.values())
+    table = plain_table(_money("Totals", result), *heads.values())
     blocks = [summary[block] for block in heads]
     money, energy = charge_text.rows_in_use(*blocks)
     labels = {"bill": _FIGURES["bill"]} | {key: f"  {label}" for key, label in money.items()}
@@ -182,7 +184,7 @@ def _assets(result: Result) -> Table:
     energy |= {"end_kwh": "At end\n(kWh)"}
     labels = energy | {"bill": "Bill", "running_cost": "Running", "capital_cost": "Capital"}
     used = charge_text.asset_figures(pd.DataFrame(assets).T, labels, always=["bill"])
-    table = _table(_money("Asset", result), *(labels[key] for key in used))
+    table = plain_table(_money("Asset", result), *(labels[key] for key in used))
     for name, own in assets.items():
         table.add_row(name, *(_number(own[key]) for key in used))
     return table
@@ -198,7 +200,7 @@ def _split(result: Result) -> Table:
         columns["fee"] = "And a fee"
     largest = members["saving"].abs().max()
     digits = 2 if not 1e-4 < largest < 0.5 else 2 - math.floor(math.log10(largest))
-    table = _table(_money("Member", result), *columns.values())
+    table = plain_table(_money("Member", result), *columns.values())
     rows = members.set_index("name")[list(columns)]
     if len(members) > _MOST_ROWS:
         ranked = rows.sort_values("saving")
@@ -217,7 +219,7 @@ def _split(result: Result) -> Table:
 def _declared(result: Result, departed: pd.DataFrame) -> Table:
     columns = list(departures.COLUMNS)
     title = "Differs most" if len(departed) > _MOST_DEPARTED else "Member"
-    table = _table(_money(title, result), *departures.COLUMNS.values())
+    table = plain_table(_money(title, result), *departures.COLUMNS.values())
     for name, values in departed.set_index("name")[columns].head(_MOST_DEPARTED).iterrows():
         table.add_row(str(name), *map(_number, values))
     totals = map(_number, result.members[columns].sum())

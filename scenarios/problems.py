@@ -71,6 +71,10 @@ def explain(error: ValidationError, section: type[BaseModel]) -> Iterator[tuple[
             rule = item["msg"].removeprefix("Value error, ").replace("Input should", "must")
             if item["type"].startswith("less_than") and min(item["ctx"].values()) == 1:
                 rule += ". It is a share, so 5% is 0.05"
+            if item["type"] == "int_type" and isinstance(item["input"], float):
+                rule += ". Write it with digits alone, as in 10000"
+            if item["type"] == "float_type" and str(item["input"]).endswith("%"):
+                rule += ". Write a share, such as 0.001 for 0.1%"
             rule = rule.replace("List should", "must").replace(" after validation", "")
             yield dotted, f"{dotted} is {repr(item['input'])[:80]}, but {rule}."
 

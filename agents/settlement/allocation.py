@@ -26,7 +26,7 @@ from gridpact.scenarios.scenario import Day, Scenario
 from gridpact.scenarios.schema.members import ALONE
 
 _LISTED_UP_TO = 12
-_FAST_BUDGET, _SLOW_BUDGET = 5_000_000, 5_000
+FAST_BUDGET, _SLOW_BUDGET = 5_000_000, 5_000
 
 
 class Truth(NamedTuple):
@@ -97,13 +97,13 @@ class Allocator:
         costs = CostGame(plan.scheduler, plan.schedule, self.workers, self.progress, self.tally)
         require_within_limits(costs.alone, scenario, day, what_if_alone=True)
         rng = generator(scenario.settings.seed, "split", plan.name, day.index)
-        budget = settings.budget or (_FAST_BUDGET if plan.scheduler.compiled else _SLOW_BUDGET)
+        budget = settings.budget or (FAST_BUDGET if plan.scheduler.compiled else _SLOW_BUDGET)
         goal = Goal(settings.target_error, budget, int(rng.integers(2**63)))
         names = tuple(scenario.member_names[k] for k in plan.players.tolist())
         exact_up_to = min(settings.exact_up_to, MOST_EXACT)
         guard = Guard(f"Rule {label_of(settings.rule)!r} for coalition {plan.name!r} on {day.date}")
         game = Game(names, costs, together, scenario.lines, exact_up_to, goal)
-        shares, std_error, note = self._apply_rule(game, guard)
+        shares, std_error, note = self.apply_rule(game, guard)
 
         cheap, listed = plan.scheduler.compiled or len(names) <= 5, settings.list_coalitions
         if listed is None:
@@ -116,7 +116,7 @@ class Allocator:
         alone, note = plan.fixed.restored(costs.alone), note and f"Coalition {plan.name!r}: {note}"
         return Allocation(plan, alone, shares, std_error, verdict, listed_costs, note, costs)
 
-    def _apply_rule(self, game: Game, guard: Guard) -> tuple[Floats, Floats, str]:
+    def apply_rule(self, game: Game, guard: Guard) -> tuple[Floats, Floats, str]:
         # Whatever a built-in rule raises comes from the machine or from gridpact, and is not its.
         built_in = type(self.rule) in RULE.built_in.values()
         found = self.rule.split(game) if built_in else guard.call(self.rule.split, game)

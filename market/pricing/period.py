@@ -143,14 +143,20 @@ class PeriodLeader:
         names, worst = self.period.pricing.names, int(reply.constraints.argmax())
         if (floor := worst - (len(reply.constraints) - len(names))) >= 0:
             cost = reply.prices[floor] + self.days[0].unit_price * reply.constraints[worst]
+            remedy = "raise that band's max_price"
+            if cost <= self.period.pricing.high[floor] and self._guarantee.directions:
+                remedy = (
+                    f"a higher price breaks the {self._guarantee.name!r} guarantee, so raise the "
+                    "initial prices, or choose another operator.guarantee"
+                )
             return (
                 f"the generators cost {cost:.4g} per kWh in {names[floor]!r}, more than its price "
-                f"of {reply.prices[floor]:.4g}; raise that band's max_price"
+                f"of {reply.prices[floor]:.4g}; {remedy}"
             )
         return (
             f"it breaks the {self._guarantee.name!r} guarantee by "
-            f"{self.money_scale * reply.constraints[worst]:.4g}; raise the initial prices or "
-            "max_price, or choose another operator.guarantee"
+            f"{self.money_scale * reply.constraints[worst]:.4g}; raise the initial prices, or "
+            "max_price if a price stands at it, or choose another operator.guarantee"
         )
 
     def _gradients(

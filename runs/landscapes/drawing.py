@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
+from matplotlib.ticker import MaxNLocator
 
 from gridpact.market.pricing.reply import SLACK
 from gridpact.runs.landscapes.grid import FLOOR, GUARANTEE, UNSERVED, Grid
@@ -33,7 +34,10 @@ def draw(grid: Grid, ax: Axes) -> None:
     setting, money = grid.setting, grid.setting.currency or "money"
     (first, across), (second, up) = grid.axes.items()
     if np.isfinite(grid.objective).any():
-        filled = ax.contourf(across, up, np.ma.masked_invalid(grid.objective), 24, cmap="viridis")
+        shown = np.ma.masked_invalid(grid.objective)
+        scaled = shown[grid.feasible] if np.unique(shown[grid.feasible]).size > 9 else shown
+        levels = MaxNLocator(24).tick_values(scaled.min(), scaled.max())
+        filled = ax.contourf(across, up, shown, levels, cmap="viridis", extend="both")
         what = "Profit less the weight on the peak" if setting.weighs_peak else "Operator's profit"
         as_typed(ax.figure.colorbar(filled, ax=ax, label=f"{what} ({money})").ax)
     handles = _marks(grid, ax) | _regions(grid, ax)

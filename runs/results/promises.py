@@ -38,7 +38,8 @@ def guarantee_notes(scenario: Scenario, check: dict[str, Any] | None) -> list[st
     what = GUARANTEES[operator.guarantee].measure("bill", "cost")
     scope = "It binds only the plan of a day on which prices are set."
     if check["unit"] == "period":
-        scope = "It binds only the forecast that is made when prices are set."
+        scope = "It binds only the forecast, the coalitions and the policies of the day on which "
+        scope += "prices are set."
     elif stands:
         scope += ' operator.foresight = "period" makes it bind on all days that they stand.'
     return [

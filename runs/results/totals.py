@@ -226,7 +226,7 @@ def _notes(scenario: Scenario, days: pd.DataFrame) -> list[str]:
         for note in filter(None, text.split(NOTE_SEPARATOR)):
             dates.setdefault(note, []).append(f"{date:%Y-%m-%d}")
     for note, when in list(dates.items())[:_MOST_DAY_NOTES]:
-        prefix = f"{when[0]}: " if len(when) == 1 else f"{len(when)} days from {when[0]}: "
+        prefix = f"{when[0]}: " if len(when) == 1 else f"{len(when)} days, first {when[0]}: "
         notes.append(note if len(days) == 1 else prefix + note)
     if len(dates) > _MOST_DAY_NOTES:
         notes.append(f"days.csv holds {len(dates) - _MOST_DAY_NOTES} more notes.")

@@ -60,7 +60,8 @@ def _roster(reader: Reader, timeline: Timeline) -> Roster:
     curves = _curves(reader, timeline)
     rated = ~np.isnan(keys["pv_kw"]) & [a.pv is not None or bool(a.pv_kw) for a in settings.assets]
     keys["pv_kw"] = np.where(rated, keys["pv_kw"], curves[1].max(axis=1))
-    keys[DAILY_CAPITAL] = np.array([asset.daily_capital for asset in settings.assets])
+    sized = zip(settings.assets, keys["battery_kw"], keys["battery_kwh"], strict=True)
+    keys[DAILY_CAPITAL] = np.array([a.annuity * a.capital(kw, kwh) for a, kw, kwh in sized])
     profiles = SeriesByDay(curves, timeline, partial(_on_other_days, settings, reader.inputs))
     names = tuple(asset.name for asset in settings.assets)
     return Roster(names, keys, [], [], profiles, np.zeros(len(names)))
@@ -130,7 +131,14 @@ def _size_faults(settings: Settings, roster: Roster) -> Iterator[str]:
                 f"the asset {asset.name!r} is neither a battery nor PV. Give it both battery_kw "
                 "and battery_kwh, or a pv series."
             )
-        if asset.capital_cost and asset.lifetime_years is None:
+        prices = (asset.capital_cost_per_kw, asset.capital_cost_per_kwh)
+        if any(prices) and not (all(prices) and kw * kwh):
+            yield (
+                f"assets.{asset.name} prices a battery by its size. That needs "
+                "capital_cost_per_kw, capital_cost_per_kwh, battery_kw and battery_kwh. Give all "
+                "four."
+            )
+        if asset.capital(kw, kwh) and asset.lifetime_years is None:
             yield f"assets.{asset.name}.capital_cost needs lifetime_years beside it. Add that."
 
 

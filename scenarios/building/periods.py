@@ -1,5 +1,6 @@
 """The days on which the operator judges a tariff, and the prices that it sets for them."""
 
+from collections import Counter
 from typing import NamedTuple
 
 import numpy as np
@@ -14,25 +15,36 @@ _MOST_HELD = 6_000_000
 
 
 class Judged(NamedTuple):
-    """Runs of consecutive days, of which each day stands for `weight` of the period's `days`."""
+    """Runs of consecutive days. Each day stands for its `weights` of the period's `days`."""
 
     runs: list[range]
     days: int
+    weights: list[float]
 
     @property
-    def weight(self) -> float:
-        return self.days / sum(map(len, self.runs))
+    def sampled(self) -> bool:
+        return len(self.weights) < self.days
 
 
 def judged_days(prices: Prices, first: int, meters: int) -> Judged:
-    """All days from `first` until prices are next set, or else weeks spread evenly among them."""
+    """All days from `first` until prices are next set, or else weeks spread evenly among them.
+
+    A day stands for those with the same bands, and one is added for any bands that the weeks miss.
+    """
     days = min(prices.reprice_days, prices.timeline.days - first)
     most = int(np.clip(_MOST_HELD * prices.timeline.step_h / (24 * meters), 1, _MOST_DAYS))
     if days <= most:
-        return Judged([range(first, first + days)], days)
+        return Judged([range(first, first + days)], days, [1.0] * days)
     length = min(most, _WEEK)
     starts = first + np.arange(most // length) * days // (most // length)
-    return Judged([range(start, start + length) for start in starts.tolist()], days)
+    runs = [range(start, start + length) for start in starts.tolist()]
+    kinds = {day: prices.bands_on(day).tobytes() for day in range(first, first + days)}
+    judged, every = Counter(kinds[day] for run in runs for day in run), Counter(kinds.values())
+    for day, kind in kinds.items():
+        if kind not in judged:
+            runs, judged[kind] = [*runs, range(day, day + 1)], 1
+    weights = [every[kinds[day]] / judged[kinds[day]] for run in runs for day in run]
+    return Judged(runs, days, weights)
 
 
 def pricing_over(

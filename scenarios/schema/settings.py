@@ -15,6 +15,7 @@ from gridpact.scenarios.schema.fields import Date, Name, PolicyName, Reading, Se
 from gridpact.scenarios.schema.members import Member, MemberKeys, Profiles
 from gridpact.scenarios.schema.population import Population
 from gridpact.scenarios.schema.prices import Operator, Tariff
+from gridpact.scenarios.schema.sizing import Sizing
 
 
 class Time(Section):
@@ -68,6 +69,7 @@ class Settings(Section):
     membership: Membership | None = None
     imitation: Imitation | None = None
     neighbours: Neighbours | None = None
+    sizing: Sizing | None = None
     metrics: dict[Name, PolicyName] = key(
         {}, 'More columns for `days.csv`: each name maps to a "file.py:function" of the day.'
     )

@@ -5,10 +5,10 @@ import pytest
 
 from gridpact.agents import Microgrid
 from gridpact.market.pricing.period import Handover
-from gridpact.runs import run
+from gridpact.runs import InfeasibleError, run
 from gridpact.scenarios import load_scenario
 from support.invariants import assert_money_adds_up, assert_same
-from support.scenarios import run_interrupted, write_street
+from support.scenarios import FLAT, inline, run_interrupted, write_street
 from support.tariffs import WEEK
 
 TOWN = {"population.size": 6, "time.days": 7, "allocation.rule": "dual"}
@@ -77,3 +77,30 @@ def test_a_run_that_stops_within_a_period_goes_on_the_same():
     keys = TOWN | {"population.size": 3, "time.days": 4, "operator.reprice_days": 2}
     scenario = load_scenario("town", keys)
     assert_same(run_interrupted(scenario, 3), run(scenario, report=False))
+
+
+def test_a_band_that_the_weeks_miss_is_judged_too_and_the_verdict_names_the_sample():
+    band = {"hours": ["00:00-24:00"], "price": 0.2, "max_price": 0.5, "grid_price": 0.1}
+    dates = {"usual": "15 Jun-9 Jun", "event": "10 Jun-14 Jun"}
+    bands = [band | {"name": name, "dates": [span]} for name, span in dates.items()]
+    keys = PERIOD | {"time.days": 60, "operator.reprice_days": 60, "operator.guarantee": "none"}
+    result = run(
+        inline({"a": {"load": 1}}, keys | {"operator.target_gap": 0.01}, bands), report=False
+    )
+    found = result.summary["optimality"]
+    assert result.days["operator_profit"].sum() == pytest.approx(60 * 24 * 0.4)
+    assert found["objective"] == pytest.approx(60 * 24 * 0.4)
+    assert "representative days alone" in found["verdict"]
+
+
+def test_a_verdict_names_the_charge_for_stored_energy():
+    keys = {"population.size": 2, "operator.target_gap": 0.5, "operator.budget": 500}
+    verdict = run(load_scenario("town", keys), report=False).summary["optimality"]["verdict"]
+    assert "left in store" in verdict
+
+
+def test_a_floor_that_the_guarantee_forbids_is_not_blamed_on_the_highest_price():
+    engine = {"name": "engine", "max_kw": 5, "min_kw": 1, "cost_linear": 0.4}
+    keys = {"operator.policy": "search", "operator.generators": [engine]}
+    with pytest.raises(InfeasibleError, match=r"choose another operator\.guarantee"):
+        run(inline({"a": {"load": 2}}, keys, [FLAT[0] | {"max_price": 5}]))

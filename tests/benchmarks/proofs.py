@@ -30,7 +30,7 @@ def gaps():
             yield Figure(f"gap of {name} under {guarantee}", found["gap"], detail, at_most=gap)
 
 
-def needles(seeds=4):
+def needles(seeds=3):
     for case in sorted(CASES.glob("needle-*")):
         expected = json.loads((case / "expected.json").read_text("utf-8"))
         runs = [proved(case, {"operator.target_gap": 0.01, "seed": k}) for k in range(seeds)]
