@@ -48,8 +48,8 @@ def sizing_notes(scenario: Scenario, stretch_days: int) -> Iterator[str]:
         yield "Sizes are chosen at the initial tariff, which the written scenario keeps fixed."
     if stretch_days > 1:
         yield (
-            f"In place of looking ahead, members plan {stretch_days} days at a time, so a run of "
-            "the written scenario will cost a little more or less."
+            f"In place of looking ahead, members plan up to {stretch_days} days at a time and "
+            "refill their stores by the end. A run of the written scenario will differ in cost."
         )
     policies = {choice.name for choice in roster.policies} | {settings.coordinator.policy}
     assumed = {
