@@ -4,6 +4,7 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 from gridpact.agents.messages import NetLoad, PriceSignal
+from gridpact.agents.policies.adoption import AdoptionPolicy, AdoptionView, Quote
 from gridpact.agents.policies.contract import check_policy
 from gridpact.agents.policies.coordinator import CoordinatorPolicy
 from gridpact.agents.policies.member import Optimal, Policy
@@ -26,6 +27,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Action",
+    "AdoptionPolicy",
+    "AdoptionView",
     "Ahead",
     "Battery",
     "CoordinatorPolicy",
@@ -49,6 +52,7 @@ __all__ = [
     "Policy",
     "PriceSignal",
     "Prosumer",
+    "Quote",
     "Reply",
     "Rule",
     "Shares",

@@ -41,6 +41,7 @@ class Context:
     """The scenario, the day that is being played, and the means of working on it."""
 
     scenario: Scenario
+    """Replaced between days whenever members buy equipment."""
     workers: Workers
     bus: MessageBus = field(default_factory=MessageBus)
     progress: Progress = silent

@@ -25,6 +25,7 @@ from gridpact.agents.policies.shown import Neighbour
 from gridpact.agents.prosumer import Prosumer
 from gridpact.agents.settlement.allocation import Allocator, CoalitionPlan
 from gridpact.agents.settlement.day import Settlement, settle
+from gridpact.agents.social.adoption import Adoption
 from gridpact.agents.social.imitation import Imitation
 from gridpact.agents.social.membership import Membership
 from gridpact.market.allocation.game import Tally
@@ -109,6 +110,7 @@ class Microgrid(mesa.Model):
         self._imitation = None
         if settings.imitation and scenario.social is not None:
             self._imitation = Imitation(settings.imitation, scenario.social, settings.seed)
+        self._adoption = None if scenario.offers is None else Adoption(scenario)
         self._last_day: DayResult | None = None
         self._settlement: Settlement | None = None
         reporters = {"days_done": "days_done", "prices": "prices"}
@@ -303,6 +305,8 @@ class Microgrid(mesa.Model):
         for coordinator in self._active:
             coordinator.learn(outcomes)
         self._operator.learn(operator_outcome(day))
+        if self._adoption is not None:
+            context.scenario = self._adoption.after(day, context.scenario)
         context.days_done += 1
         self.running = goes_on
         if goes_on:

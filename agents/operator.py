@@ -11,7 +11,7 @@ from gridpact.agents.context import Context
 from gridpact.agents.messages import NetLoad, Party, TariffOffer
 from gridpact.agents.policies.catalogue import OPERATOR, label_of
 from gridpact.agents.policies.guard import Guard
-from gridpact.agents.policies.operator import Fixed, OperatorView
+from gridpact.agents.policies.operator import RECOVERED, CostRecovery, Fixed, OperatorView
 from gridpact.agents.policies.outcomes import OperatorOutcome
 from gridpact.agents.proving import FAST_BUDGET, SLOW_BUDGET, day_bounds
 from gridpact.agents.rounds import PriceDecision, Round
@@ -130,6 +130,12 @@ class Operator(mesa.Agent):
         self.converged = yield from self._follow_policy(replies)
         if self._best is None:
             return
+        loses = self._judged.operator_profit < -RECOVERED * self.leader.money_scale
+        if loses and isinstance(self.policy, CostRecovery):
+            self.notes.append(
+                "No surcharge that the operator tried covers its costs, so it makes a loss. Prices "
+                "stop at each band's max_price, which is by default its mean grid_price."
+            )
         if self.searched:
             self._phase = "check"
             self.converged &= yield from self._check()

@@ -260,7 +260,7 @@ class Prosumer(mesa.Agent):
 def _member_key(name: str) -> ReadOnly:
     read = ReadOnly(lambda own: float(own._context.scenario.roster.keys[name][own.position]))
     read.__set_name__(Prosumer, name)
-    read.__doc__ = f"The member's `{name}` in the scenario, or NaN if that has no value."
+    read.__doc__ = f"The member's `{name}` in the scenario or as it was bought, or else NaN."
     return read
 
 

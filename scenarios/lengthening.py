@@ -34,6 +34,7 @@ def changed_by_length(short: Scenario, long: Scenario, reads_pv_kw: bool) -> str
     if short.prices.scale != long.prices.scale:
         return "operator.sized_for_kw follows the members' mean load over the whole run"
     reads_pv_kw = reads_pv_kw or bool(settings.uncertainty) or settings.forecast.method == "noise"
+    reads_pv_kw = reads_pv_kw or settings.adoption is not None
     for key in before:
         if np.array_equal(before[key], after[key], equal_nan=True):
             continue

@@ -103,6 +103,12 @@ class _JoinedProfiles:
         return np.vstack(base_kw), np.vstack(pv_kw)
 
 
+def first_profiles(roster: Roster) -> Callable[[int], tuple[Floats, Floats]]:
+    """The source of the first members' profiles, which is the population's if there is one."""
+    profiles = roster.profiles
+    return profiles.rosters[0].profiles if isinstance(profiles, _JoinedProfiles) else profiles
+
+
 def joined(first: Roster, second: Roster) -> Roster:
     """The members of both, of whom only those of the `first` can have been drawn."""
     keys = {key: np.append(values, second.keys[key]) for key, values in first.keys.items()}

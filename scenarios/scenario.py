@@ -7,22 +7,26 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from gridpact.market.arrays import Floats, Ints
 from gridpact.market.clearing.choice import Setting
 from gridpact.market.clearing.lookahead import Lookahead
+from gridpact.market.devices.base import BATTERY
 from gridpact.market.devices.own_kind import OwnDevices
 from gridpact.market.errors import InputError
 from gridpact.market.members import Members
 from gridpact.market.network.lines import Lines
 from gridpact.market.pricing.leader import Terms
 from gridpact.market.schedule import Sharing
+from gridpact.scenarios.assets import Assets
 from gridpact.scenarios.building.assets import read_assets
 from gridpact.scenarios.building.emissions import read_emissions
 from gridpact.scenarios.building.forecasts import Forecaster
 from gridpact.scenarios.building.graphs import build_lines
 from gridpact.scenarios.building.measured import choose_timeline, open_profiles
+from gridpact.scenarios.building.offers import read_offers
 from gridpact.scenarios.building.prices import check_tariff, read_prices
 from gridpact.scenarios.building.series import Reader
 from gridpact.scenarios.building.uncertainty import (
@@ -36,6 +40,7 @@ from gridpact.scenarios.devices.conditions import Conditions
 from gridpact.scenarios.devices.kinds import lay_out_members
 from gridpact.scenarios.devices.own import build_device, check_own_devices, lay_out_own
 from gridpact.scenarios.inputs import Inputs
+from gridpact.scenarios.offers import Offers, Purchases
 from gridpact.scenarios.plugins import python_file
 from gridpact.scenarios.population.assembly import assemble_roster
 from gridpact.scenarios.problems import Problems
@@ -84,6 +89,8 @@ class Scenario:
         What was assumed or adjusted while its files were read.
     """
 
+    assets: Assets
+
     def __init__(
         self, settings: Settings, inputs: Inputs, label: str, reader: Reader | None = None
     ) -> None:
@@ -96,6 +103,8 @@ class Scenario:
         self.lines: Lines | None = None
         self.social: Lines | None = None
         self._neighbours: Lines | None = None
+        self.offers: Offers | None = None
+        self.purchases: Purchases = {}
         problems = Problems()
         with problems.collect():
             self._read_members(reader, problems)
@@ -118,6 +127,8 @@ class Scenario:
         self.notes += remarks(settings, sites, self.prices)
         self.notes += charge_remarks(settings, self.roster, self.assets)
         self._forecaster = Forecaster(sites, self.timeline, settings.forecast)
+        if self.offers is not None:
+            self._equip({})
         if settings.forecast.method == "yesterday" and self._forecaster.eve is None:
             self.notes.append("The profiles lack the day before the first, so that is foreseen.")
         hours = settings.time.lookahead_hours
@@ -154,6 +165,7 @@ class Scenario:
         names += [choice.name for choice in self.roster.policies] if hasattr(self, "roster") else []
         names += list(settings.population.policies) if settings.population else []
         names += [settings.membership.policy] if settings.membership else []
+        names += [settings.adoption.policy] if settings.adoption else []
         names += [device.model for device in settings.devices.values()]
         return list(dict.fromkeys([*names, *settings.metrics.values()]))
 
@@ -178,6 +190,7 @@ class Scenario:
             terms = replace(terms, supply=replace(terms.supply, before_kw=generation_kw[:, -1]))
         owned_kwh = 0 * assets.shares if owned_kwh is None else owned_kwh
         yesterday = assets.carried_over(devices, owned_kwh) if devices else {}
+        yesterday = self._without_new_stores(yesterday, index)
         self._forecaster.forget(index)
         made = index if today is None else today
         happens, seed = self._forecaster.happens(index), self.settings.seed
@@ -198,6 +211,7 @@ class Scenario:
             ended_yesterday=bool(yesterday) and not self.settings.time.lookahead_hours,
             owner_ids=assets.owner_ids,
             keyed=self.setting.keyed,
+            on_offer=frozenset(self.offers.by_device if self.offers else ()),
         )
         expecting = as_declared(expecting, declared) if declared else expecting
         own, later = self._lay_out_own(expecting, date, hour), self._later(index, made)
@@ -232,6 +246,29 @@ class Scenario:
         other.settings = self.settings.model_copy(update={"seed": seed})
         return other
 
+    def _with_purchases(self, purchases: Purchases) -> "Scenario":
+        """The same scenario, once members have made all these `purchases`."""
+        other = copy.copy(self)
+        other._equip(purchases)
+        return other
+
+    def _equip(self, purchases: Purchases) -> None:
+        offers, self.purchases = self.offers, purchases
+        assert offers is not None
+        buyers = {device: np.array(sorted(own), np.int64) for device, own in purchases.items()}
+        self.roster = offers.equipped(offers.members, buyers)
+        self.assets = replace(self.assets, sites=offers.equipped(offers.sites, buyers))
+        self._forecaster = Forecaster(self.assets.sites, self.timeline, self.settings.forecast)
+
+    def _without_new_stores(self, yesterday: dict[str, Floats], index: int) -> dict[str, Floats]:
+        """A store that arrives on day `index` has no level from the day before."""
+        for device, buyers in self.purchases.items():
+            column = "stored_kwh" if device == BATTERY else f"{device}_stored_kwh"
+            if column in yesterday and (new := [k for k, day in buyers.items() if day == index]):
+                yesterday[column] = yesterday[column].copy()
+                yesterday[column][new] = np.nan
+        return yesterday
+
     def _read_members(self, reader: Reader, problems: Problems) -> None:
         settings, label = self.settings, self.label
         self.roster = assemble_roster(reader, self.timeline, label)
@@ -250,6 +287,10 @@ class Scenario:
             check_own_devices(settings.devices, self.member_names, label)
         with problems.collect():
             check_leaks(self.assets.sites, settings.time.lookahead_hours, label)
+        with problems.collect():
+            if settings.adoption:
+                sites = self.assets.sites
+                self.offers = read_offers(reader, self.roster, sites, self.timeline, label)
         check_consistency(settings, self.roster, self.assets.sites, self.lines, label)
 
     def _asset_scale(self) -> float:

@@ -8,6 +8,7 @@ from functools import cached_property
 from importlib.metadata import entry_points
 from typing import Any, Generic, TypeVar
 
+from gridpact.agents.policies import adoption as adoptions
 from gridpact.agents.policies import coordinator as coordinators
 from gridpact.agents.policies import member as members
 from gridpact.agents.policies import membership as memberships
@@ -145,6 +146,7 @@ OPERATOR: Kind[operators.OperatorPolicy] = Kind(
         "awpso": operators.Awpso,
         "fixed": operators.Fixed,
         "marginal-cost": operators.MarginalCost,
+        "cost-recovery": operators.CostRecovery,
     },
 )
 RULE: Kind[rules.Rule] = Kind(
@@ -168,7 +170,13 @@ MEMBERSHIP: Kind[memberships.MembershipPolicy] = Kind(
     memberships.MembershipPolicy,
     {"experience": memberships.Experience, "merge-and-split": memberships.MergeAndSplit},
 )
-KINDS: tuple[Kind[Any], ...] = (MEMBER, COORDINATOR, OPERATOR, RULE, MEMBERSHIP)
+ADOPTION: Kind[adoptions.AdoptionPolicy] = Kind(
+    "adoption.policy",
+    "gridpact.adoption_policies",
+    adoptions.AdoptionPolicy,
+    {"payback": adoptions.Payback},
+)
+KINDS: tuple[Kind[Any], ...] = (MEMBER, COORDINATOR, OPERATOR, RULE, MEMBERSHIP, ADOPTION)
 
 
 def membership_parameters(scenario: Scenario) -> dict[str, Any]:
@@ -191,8 +199,9 @@ def choices_in(scenario: Scenario) -> list[tuple[Kind[Any], Any, Mapping[str, An
     """Each distinct policy and rule that `scenario` uses, with its kind and its parameters."""
     settings = scenario.settings
     distinct = {repr(choice): choice for choice in scenario.roster.policies}
-    moving = settings.membership
+    moving, buying = settings.membership, settings.adoption
     return [
+        *([(ADOPTION, buying.policy, buying.parameters)] if buying else []),
         *([(MEMBERSHIP, moving.policy, membership_parameters(scenario))] if moving else []),
         *((MEMBER, choice.name, choice.parameters) for choice in distinct.values()),
         (COORDINATOR, settings.coordinator.policy, settings.coordinator.parameters),

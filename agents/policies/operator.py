@@ -15,6 +15,9 @@ from gridpact.market.pricing.reply import Reply
 from gridpact.market.pricing.search import Rounds, SearchSpace, search
 from gridpact.market.pricing.swarm import swarm
 
+RECOVERED = 1e-7
+"""A profit counts as zero up to this share of what a day's trade is worth."""
+
 
 @dataclass(frozen=True)
 class OperatorView:
@@ -151,6 +154,57 @@ class MarginalCost(OperatorPolicy):
         if np.abs(wanted - last.prices).max() <= 1e-6 * view.high.max():
             return None
         return np.asarray(wanted + self.damping * (last.prices - wanted))
+
+
+class CostRecovery(OperatorPolicy):
+    """Adds one surcharge to every initial price, so that it just covers its costs.
+
+    The surcharge may be negative, and each price stays within its limits. The policy tries `steps`
+    even steps upward from the lowest prices, and narrows down on the first at which the profit
+    reaches zero. If none does, the step with the least loss stands. It looks only ahead, so what it
+    gained or lost on earlier days is not carried forward.
+    """
+
+    _surcharge: float
+    _settled: bool
+
+    def __init__(self, steps: int = 8) -> None:
+        if not (isinstance(steps, int) and 0 < steps <= 400):
+            raise ValueError("steps must be a whole number from 1 to 400")
+        self.steps = steps
+
+    def offer(self, view: OperatorView) -> Floats | None:
+        if view.round == 0:
+            self._tried: list[tuple[float, float]] = []
+            self._settled = False
+        elif self._settled:
+            return None
+        else:
+            last = view.last[-1]
+            self._tried.append((self._surcharge, last.operator_profit if last.served else -np.inf))
+            if abs(self._tried[-1][1]) <= RECOVERED * view.money_scale:
+                return None
+        self._surcharge, self._settled = self._next(view)
+        return np.clip(np.asarray(view.initial) + self._surcharge, view.low, view.high)
+
+    def _next(self, view: OperatorView) -> tuple[float, bool]:
+        """The next surcharge, and whether it is the last."""
+        tried, initial = self._tried, np.asarray(view.initial)
+        least, most = float(np.min(view.low - initial)), float(np.max(view.high - initial))
+        if not (enough := [surcharge for surcharge, profit in tried if profit > 0]):
+            if len(tried) <= self.steps:
+                return least + (most - least) * len(tried) / self.steps, False
+            return max(tried, key=lambda each: each[1])[0], True
+        high = min(enough)
+        low = max((surcharge for surcharge, _ in tried if surcharge < high), default=high)
+        if high - low <= 1e-9 * (most - least):  # the lowest prices do, or the profit jumps here
+            return high, True
+        (first, before), (second, after) = tried[-2:]
+        if np.isfinite(after - before) and after != before and len(tried) < self.steps + 12:
+            secant = second - after * (second - first) / (after - before)
+            if low < secant < high:
+                return secant, False
+        return (low + high) / 2, False
 
 
 class _Searcher(OperatorPolicy):

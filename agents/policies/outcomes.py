@@ -148,6 +148,10 @@ class DayResult(_ReadOnly):
         Their `pv_kw`, `net_kw` and the columns of `devices`, each (assets, intervals).
     owned_kwh : array (members, assets)
         What each member's part of each asset holds as the day ends.
+    internal_price : array (members, intervals)
+        The internal price at each member's meter in money per kWh, or NaN where there is none.
+    ownership : mapping
+        With `[adoption]`, the columns of `ownership.csv` by name, each (members,).
     """
 
     day: int
@@ -185,12 +189,14 @@ class DayResult(_ReadOnly):
     asset_names: tuple[str, ...] = ()
     assets: Mapping[str, Floats] = field(default_factory=dict)
     owned_kwh: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    internal_price: Floats = field(default_factory=lambda: np.zeros((0, 0)))
+    ownership: Mapping[str, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         for each in fields(self):  # sums must not depend on where an array came from
             if isinstance(value := getattr(self, each.name), np.ndarray):
                 self.__dict__[each.name] = np.ascontiguousarray(value)
-        for key in ("devices", "assets"):
+        for key in ("devices", "assets", "ownership"):
             columns = getattr(self, key).items()
             self.__dict__[key] = {name: read_only(np.ascontiguousarray(kw)) for name, kw in columns}
         self.__dict__["prices"] = PriceTable(self.prices)

@@ -65,6 +65,12 @@ class MembersEnvironment(ParallelEnv):
     _seen: Any
 
     def __init__(self, scenario: Scenario, members: list[str], devices: tuple[str, ...]) -> None:
+        if scenario.settings.adoption is not None:
+            raise InputError(
+                f"{scenario.label}: members cannot learn under [adoption], since what an action "
+                "controls would change within an episode. Train them without it, and name the "
+                "saved policy in this scenario."
+            )
         names = scenario.member_names
         for name in set(members) - set(names):
             raise InputError(f"{scenario.label} has no member {name!r}. {suggest(name, names)}")

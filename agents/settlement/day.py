@@ -72,12 +72,16 @@ class Case:
         return self.schedule.metering.third_party
 
     @property
-    def operator_cost(self) -> float:
+    def _supply_cost(self) -> float:
         return self.dispatch.cost if self.dispatch.served else np.nan
 
     @property
+    def operator_cost(self) -> float:
+        return self._supply_cost + self.terms.fixed_cost
+
+    @property
     def operator_profit(self) -> float:
-        return self.terms.profit(self.bill - self.third_party, self.operator_cost)
+        return self.terms.profit(self.bill - self.third_party, self._supply_cost)
 
 
 @dataclass(frozen=True)
@@ -205,6 +209,11 @@ def _result(
     meters = columns | {"pv_kw": happened.pv_kw, "net_kw": happened.net_kw}
     sites = {name: tidy(assets.by_site(values)) for name, values in meters.items()}
     devices = {name: sites[name][:count] for name in columns}
+    internal_price, ownership = np.full((count, members.intervals), np.nan), {}
+    if happened.internal_price is not None:
+        internal_price = tidy(happened.internal_price[happened.meter[:count]])
+    if (offers := scenario.offers) is not None:
+        ownership = offers.ownership(scenario.roster.keys, scenario.purchases, day.index, devices)
     return DayResult(
         day=day.index,
         date=day.date,
@@ -241,6 +250,8 @@ def _result(
         asset_names=assets.names,
         assets={name: values[count:] for name, values in sites.items() if assets.names},
         owned_kwh=assets.by_owner(columns["stored_kwh"][:, -1]),
+        internal_price=internal_price,
+        ownership=ownership,
     )
 
 

@@ -1,1 +1,1 @@
-"""How members change their coalition or their policy from one day to the next."""
+"""How members change their coalition, policy or equipment from one day to the next."""

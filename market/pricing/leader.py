@@ -69,6 +69,7 @@ class Terms:
     peak_weight: float
     charges: tuple[Charge, ...] = ()
     posted: PostedPrices | None = None
+    fixed_cost: float = 0.0
 
     def by_interval(self, prices: Floats) -> Floats:
         """The price (..., T) that members plan on, for each row of `prices`."""
@@ -94,11 +95,11 @@ class Terms:
     def initial_tariff(self) -> Tariff:
         return self.tariff(self.pricing.initial)
 
-    def profit(self, revenue: float, operator_cost: float) -> float:
-        """Beside its `revenue` from the members, its own customers pay the initial prices."""
+    def profit(self, revenue: float, supply_cost: float) -> float:
+        """Beside `revenue`, its own customers pay the initial prices. The fixed cost comes off."""
         price = self.billed(self.initial_tariff).price
         customers = self.supply.step_h * float(price @ self.supply.customers_kw)
-        return revenue + customers - operator_cost
+        return revenue + customers - supply_cost - self.fixed_cost
 
 
 class Leader:

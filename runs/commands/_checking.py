@@ -8,6 +8,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from gridpact.agents.policies.catalogue import (
+    ADOPTION,
     COORDINATOR,
     MEMBER,
     MEMBERSHIP,
@@ -104,6 +105,8 @@ def _choices_named(settings: Settings) -> Iterator[tuple[Kind[Any], Any, Mapping
     yield RULE, settings.allocation.rule, {}
     if settings.membership:
         yield MEMBERSHIP, settings.membership.policy, {}
+    if settings.adoption:
+        yield ADOPTION, settings.adoption.policy, {}
 
 
 def _warnings(reader: Reader, scenario: Scenario | None) -> Iterator[str]:

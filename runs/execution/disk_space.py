@@ -14,6 +14,7 @@ _ROW_BYTES = {
     "lines": 65,
     "member_days": 290,
     "asset_shares": 110,
+    "ownership": 65,
     "dispatch": 300,
     "coalitions": 40,
     "pv_scenarios": 30,
@@ -45,6 +46,7 @@ def estimate_bytes(scenario: Scenario) -> float:
         interval += curves * (_ROW_BYTES["pv_scenarios"] + name)
     day = _DAY_BYTES + len(names) * (_ROW_BYTES["member_days"] + name)
     day += len(scenario.assets.parts[0]) * (_ROW_BYTES["asset_shares"] + 2 * name)
+    day += bool(settings.adoption) * len(names) * (_ROW_BYTES["ownership"] + name)
     day += interval * 1440 / scenario.timeline.step_minutes
     listed = {None: _LISTED_BY_DEFAULT, True: _MOST_LISTED, False: 0}
     for size in sizes:

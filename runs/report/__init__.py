@@ -35,6 +35,7 @@ plot_coalition_sizes = public(
     day_plots.coalition_sizes, "There is a count for each day of the run."
 )
 plot_policy_shares = public(day_plots.policy_shares, _PERCENT_BY_DAY)
+plot_ownership = public(day_plots.ownership, _PERCENT_BY_DAY)
 plot_self_sufficiency = public(day_plots.self_sufficiency, _PERCENT_BY_DAY)
 plot_inequality = public(day_plots.inequality, _RATIO_BY_DAY)
 plot_metric = public(day_plots.metric, "It has its own unit, and a value for each day of the run.")
@@ -112,6 +113,7 @@ __all__ = [
     "plot_load",
     "plot_metric",
     "plot_net_load",
+    "plot_ownership",
     "plot_peak_hour",
     "plot_policy_shares",
     "plot_prices",

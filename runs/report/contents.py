@@ -56,6 +56,7 @@ def contents(source: Source) -> dict[str, list[Item]]:
         if source.shortfall_kwh
         else [],
         "Devices": _devices(source) if source.devices else [],
+        "Adoption": [_plot(day_plots.ownership)] if source.summary.get("adoption") else [],
         "Day by day": _days(source) if len(source.days) > 1 else [],
         "The network": [
             tables.lines,

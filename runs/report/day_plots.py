@@ -11,6 +11,8 @@ from matplotlib.ticker import MaxNLocator
 from gridpact.market.errors import InputError
 from gridpact.runs.report.drawing import ACCENT, ALARM, GREY, NothingToDraw, legend
 from gridpact.runs.report.source import Source
+from gridpact.runs.results.ownership import ownership_by_date
+from gridpact.scenarios.offers import LABELS
 from gridpact.scenarios.problems import suggest
 
 _COLOURS = ("#004488", "#ddaa33", "#bb5566", "#44aa99", "#555555", "#88ccee", "#aa4499")
@@ -75,6 +77,20 @@ def coalition_sizes(source: Source, ax: Axes) -> None:
 def policy_shares(source: Source, ax: Axes) -> None:
     """How many members follow each policy."""
     _lines(source, ax, 100 * _columns(source, "share_"), "Members (%)", drawstyle="steps-mid")
+    ax.set_ylim(-3, 103)
+
+
+def ownership(source: Source, ax: Axes) -> None:
+    """How many members own each kind of equipment."""
+    if not source.result.has_table("ownership"):
+        raise NothingToDraw("This run has no [adoption], so what members own never changes.")
+    owners = ownership_by_date(source.result.table_parts("ownership"))[list(LABELS)]
+    if not owners.any(axis=None):
+        raise NothingToDraw("No member owns any equipment on any day.")
+    shares = 100 * owners.loc[:, owners.any()].rename(columns=LABELS) / len(source.names)
+    styles = zip(LABELS.values(), _COLOURS, ("-", "--", "-.", ":"), strict=False)
+    looks = {label: {"color": colour, "linestyle": style} for label, colour, style in styles}
+    _lines(source, ax, shares, "Members who own it (%)", looks, drawstyle="steps-post")
     ax.set_ylim(-3, 103)
 
 

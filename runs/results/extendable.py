@@ -102,6 +102,7 @@ def _without_days(text: bytes) -> dict[str, Any]:
 def check_tables(folder: Path, scenario: Scenario, days: int) -> None:
     """Refuse a result that has lost a table or its end. `scenario` has the stored days."""
     dated = [*_DATED, *["asset_shares"] * bool(scenario.assets.names)]
+    dated += ["ownership"] * (scenario.offers is not None)
     others = ["flows", *["lines"] * (scenario.lines is not None)]
     others += ["pv_scenarios", "scenario_bills"] * (scenario.settings.uncertainty is not None)
     last = scenario.timeline.date(scenario.timeline.days - 1)

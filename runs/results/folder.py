@@ -32,6 +32,7 @@ _DAILY = (
     "member_days",
     "statements",
     "asset_shares",
+    "ownership",
     "coalitions",
     "stability",
     "pv_scenarios",

@@ -49,7 +49,8 @@ def catch_up(model: "Microgrid", folder: Path, days: int) -> None:
 def _same(stored: Any, played: Any) -> bool:
     if isinstance(stored, dict):
         return stored.keys() == played.keys() and all(_same(stored[k], played[k]) for k in stored)
-    return np.array_equal(stored, played)
+    numbers = isinstance(stored, np.ndarray) and stored.dtype == float
+    return np.array_equal(stored, played, equal_nan=numbers)
 
 
 def _stored_days(folder: Path, scenario: Scenario, days: int) -> Iterator[DayResult]:
@@ -59,6 +60,7 @@ def _stored_days(folder: Path, scenario: Scenario, days: int) -> Iterator[DayRes
     key = sharing_key(scenario.settings)
     with (
         closing(owned),
+        closing(_ownership(folder, scenario)) as ownership,
         CsvReader(folder / "days.csv") as totals,
         CsvReader(folder / "dispatch.csv") as dispatches,
         CsvReader(folder / "member_days.csv") as shares,
@@ -106,12 +108,24 @@ def _stored_days(folder: Path, scenario: Scenario, days: int) -> Iterator[DayRes
                     n: by_site[n][count:] for n in (*devices, "pv_kw", "net_kw") if assets.names
                 },
                 owned_kwh=next(owned),
+                internal_price=power["internal_price"],
+                ownership=next(ownership),
                 **{
                     n: power[n]
                     for n in ("base_load_kw", "load_kw", "pv_kw", "stored_kwh", "net_kw")
                 },
                 **{name: share[name].to_numpy(float) for name in money},
             )
+
+
+def _ownership(folder: Path, scenario: Scenario) -> Generator[dict[str, Floats], None, None]:
+    """Each day's columns of `ownership.csv`."""
+    while scenario.offers is None:
+        yield {}
+    with CsvReader(folder / "ownership.csv") as table:
+        while True:
+            rows = table.take(len(scenario.member_names)).drop(columns=["date", "name"])
+            yield {name: rows[name].to_numpy(float) for name in rows.columns}
 
 
 def _owned_kwh(folder: Path, assets: Assets) -> Generator[Floats, None, None]:

@@ -71,6 +71,9 @@ class DayTables:
         }
         if assets.names:
             tables["asset_shares"] = accounts.asset_shares()
+        if owned := settled.result.ownership:
+            who = {"date": day.date, "name": names[: assets.members]}
+            tables["ownership"] = pd.DataFrame({**who, **owned})
         row = {"date": day.date} | self._prices(settled, settled.equilibrium.prices)
         row |= day_figures(settled, scenario.emissions) | self._census(settled.result)
         if scenario.settings.operator.target_gap:

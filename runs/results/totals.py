@@ -25,7 +25,9 @@ from gridpact.runs.results.indicators import (
 )
 from gridpact.runs.results.member_metrics import metrics_among
 from gridpact.runs.results.metrics import complete_census
+from gridpact.runs.results.ownership import adoption_notes, adoption_totals, last_keys
 from gridpact.runs.results.promises import guarantee_check, guarantee_notes, optimality, proof_notes
+from gridpact.scenarios.offers import SIZES
 from gridpact.scenarios.saving import UNSAVED, unsaved_classes
 from gridpact.scenarios.scenario import Scenario
 
@@ -53,7 +55,7 @@ def sum_up(
 
 
 def _member_totals(folder: Path, scenario: Scenario) -> pd.DataFrame:
-    """Sums over the days, with the last day's coalition and policy, and the means of metrics."""
+    """Sums over the days, with the last day's coalition, policy and sizes, and metrics' means."""
     names = pd.Index(scenario.member_names, name="name")
     metrics = metrics_among(read_header(folder / "member_days.csv"), scenario.settings.metrics)
     totals: Any = 0
@@ -66,12 +68,12 @@ def _member_totals(folder: Path, scenario: Scenario) -> pd.DataFrame:
         last.update(part.groupby("name")[["coalition", "policy"]].last())
     totals["std_error"] **= 0.5
     means, totals = totals[metrics] / counts.where(counts > 0), totals.drop(columns=metrics)
-    keys = scenario.roster.keys
+    keys = last_keys(folder, scenario)
+    offered = {SIZES[device] for device in scenario.offers.by_device} if scenario.offers else set()
     sizes = {key: keys[key] for key in ("pv_kw", "battery_kw", "battery_kwh")}
     for size, other in (("ev_kwh", "ev_kw"), ("heat_pump_kw", "heat_store_kwh")):
-        sizes |= (
-            {size: keys[size], other: keys[other] * (keys[size] > 0)} if keys[size].any() else {}
-        )
+        if keys[size].any() or size in offered:
+            sizes |= {size: keys[size], other: keys[other] * (keys[size] > 0)}
     table = totals.join(last).assign(kind=scenario.roster.kinds or "", **sizes)
     return table.join(means).reset_index()
 
@@ -153,6 +155,7 @@ def _summarise(
     shares = (users / len(members)).to_dict()
     summary["policy_shares"] = dict.fromkeys(_last(days, "share_"), 0.0) | shares
     summary["assets"] = _assets(folder, scenario)
+    summary["adoption"] = adoption_totals(folder, scenario)
     summary["uncertainty"] = uncertainty_totals(days) if settings.uncertainty else None
     summary["metrics"] = {name: plain(days[name].mean()) for name in settings.metrics}
     short = {
@@ -163,6 +166,7 @@ def _summarise(
     summary["devices"] = [*(name for name in short if name != BATTERY), *settings.devices]
     summary["shortfall_kwh"] = {device: float(kwh.sum()) for device, kwh in short.items()}
     summary["notes"] = [*shortfall_notes(short, scenario.member_names), *_notes(scenario, days)]
+    summary["notes"] += adoption_notes(summary["adoption"])
     if stopped:
         summary["notes"].insert(
             0, f"The run stopped after {len(days)} of {settings.time.days} days. {stopped}"

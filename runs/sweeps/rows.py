@@ -62,6 +62,8 @@ def _record(summary: Mapping[str, Any]) -> dict[str, Any]:
     split = summary["allocation"]
     each = {"saving": split["saving"], "saving_per_member": split["saving"] / summary["members"]}
     blocks = {name: summary[name] for name in _FIGURES} | {"allocation": each | split}
+    if summary["adoption"]:
+        blocks["adoption"] = summary["adoption"]
     if proof := summary["optimality"]:
         blocks["optimality"] = {name: proof[name] for name in ("gap", "reached", "clearings")}
     if guarantee_of(summary):

@@ -106,7 +106,8 @@ class Prices:
         guarantee = GUARANTEES[operator.guarantee]
         charges = charges_over(self.settings, self.sharing_rate[span], self.timeline.step_h)
         feed_in, posted = self.feed_in[span], self._posted(span)
-        return Terms(supply, pricing, feed_in, guarantee, operator.peak_weight, charges, posted)
+        weight, fixed_cost = operator.peak_weight, operator.fixed_cost
+        return Terms(supply, pricing, feed_in, guarantee, weight, charges, posted, fixed_cost)
 
     def _posted(self, span: slice) -> PostedPrices | None:
         if not retail.follows_series(self.settings.tariff):

@@ -56,7 +56,16 @@ def charge_faults(
 
 
 def price_faults(settings: Settings, sites: Roster, prices: Prices) -> Iterator[str]:
-    """Where curtailing spare PV beats sharing it, that would raise a peak which is charged for."""
+    """Prices that cannot go with another setting.
+
+    Where curtailing spare PV beats sharing it, that would raise a peak which is charged for.
+    """
+    if settings.adoption and (raised := prices.billed < prices.lowest_price - 1e-12).any():
+        yield (
+            f"at {prices.timeline.times[raised.argmax()]:%Y-%m-%d %H:%M} the price is negative or "
+            "below the feed-in, so plans are made on another price than is billed. The paybacks "
+            "of [adoption] cannot be judged on such days. Raise tariff.margin, or remove it."
+        )
     on_peak = {"tariff.demand_charge", "import_limit_kw"} & {*charges_in_use(settings, sites)}
     if not (key := sharing_key(settings)) or not on_peak:
         return

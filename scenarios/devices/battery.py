@@ -72,4 +72,7 @@ def lay_out_battery(day: Conditions) -> Batteries:
         },
     )
     may_fall_short = bool((keys["self_discharge"] * owns).any() or (end > first).any())
+    if BATTERY in day.on_offer:
+        may_fall_short = bool((keys["self_discharge"] > 0).any())
+        may_fall_short |= bool((keys["soc_end"] > keys["soc_start"]).any())
     return replace(batteries, pooled=day.pooled, may_fall_short=may_fall_short)

@@ -26,7 +26,7 @@ class CarKeys(Section):
 def lay_out_car(day: Conditions) -> Store | None:
     """Unplanned, a car charges as soon as it is home, until it is full."""
     keys, capacity = day.keys, day.keys["ev_kwh"]
-    if not (owns := capacity > 0).any():
+    if not (owns := capacity > 0).any() and CAR not in day.on_offer:
         return None
     home, rated_kw = owns[:, None] * (1 - day.profiles["away"]), owns * keys["ev_kw"]
     floor, first = keys["soc_min"] * capacity, keys["ev_soc_start"] * capacity

@@ -21,11 +21,15 @@ class Conditions:
     step_h: float
     pooled: bool = False
     yesterday: Mapping[str, Floats] = field(default_factory=dict)
-    """The last value (n,) of each column of the schedule, on the day before if there was one."""
+    """The last value (n,) of each column of the schedule, on the day before if there was one.
+
+    It is NaN for a store that is new today.
+    """
     ended_yesterday: bool = False  # whether yesterday's plan had to refill its stores by midnight
     midnights: tuple[int, ...] = ()  # the intervals at which later days start
     owner_ids: Ints | None = None  # (n,), if some rows are owners' parts of assets
     keyed: bool = False  # whether static keys divide the surplus
+    on_offer: frozenset[str] = frozenset()  # devices that have columns before anyone owns one
 
     @property
     def intervals(self) -> int:
@@ -45,5 +49,7 @@ class Conditions:
         return np.asarray((1 - loss) ** (self.step_h / 24))
 
     def start_kwh(self, column: str, first: Floats, high: Floats) -> Floats:
-        """The level that a store's `column` ended yesterday with, or on the first day `first`."""
-        return np.clip(self.yesterday[column], 0.0, high) if column in self.yesterday else first
+        """The level that a store's `column` ended yesterday with, or on its first day `first`."""
+        if (last := self.yesterday.get(column)) is None:
+            return first
+        return np.where(np.isnan(last), first, np.clip(last, 0.0, high))

@@ -21,7 +21,7 @@ class HeatPumpKeys(Section):
 def lay_out_heat_pump(day: Conditions) -> Store | None:
     """Unplanned, a heat pump follows the demand and keeps its store half full."""
     keys, rated_kw = day.keys, day.keys["heat_pump_kw"]
-    if not (owns := rated_kw > 0).any():
+    if not (owns := rated_kw > 0).any() and HEAT_PUMP not in day.on_offer:
         return None
     capacity = owns * keys["heat_store_kwh"]
     return Store.build(

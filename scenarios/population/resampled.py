@@ -67,7 +67,7 @@ def resampled_roster(
     notes: list[str],
 ) -> Roster:
     """`measured_on` gives the same members on other days, or None if the files lack them."""
-    unused = {"mix", "annual_kwh", "pv_size"} | (
+    unused = {"mix", "annual_kwh", "pv_size", "year_days"} | (
         set() if population.heat_pump_share else {"weather"}
     )
     for key in sorted(population.model_fields_set & unused):

@@ -28,18 +28,23 @@ class SyntheticProfiles:
     timeline: Timeline
 
     def __call__(self, day: int) -> tuple[Floats, Floats]:
+        today = self.timeline.window(day)
+        return today.repeat(self.loads.on(today.start)), self.pv(day)
+
+    def pv(self, day: int) -> Floats:
         today, weather = self.timeline.window(day), self.loads.weather
         # People follow the clock into summer time, and the sun does not.
         days, hours, shares = weather.hours_of(today)
         cloud = self.loads.draws.normal(f"cloud {today.start}", 24)[:, hours]
         sun = np.clip(weather.pv_per_kw[:, days, hours][self.roof] * (1 + _CLOUD * cloud), 0, 1)
-        return today.repeat(self.loads.on(today.start)), (self.pv_kw[:, None] * sun) @ shares
+        return np.asarray((self.pv_kw[:, None] * sun) @ shares)
 
 
 def weather_of(population: Population, reader: Reader, timeline: Timeline) -> Weather:
     """The population's weather, with notes on how it is laid over the run."""
     file = population.weather
     weather = load_weather(reader.inputs.get(file.path, "population.weather") if file else None)
+    weather = replace(weather, year_days=population.year_days)
     reader.note(weather.remarks(timeline))
     return weather
 

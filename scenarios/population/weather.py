@@ -3,7 +3,7 @@
 import datetime as dt
 import itertools
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +36,7 @@ class Weather:
     pv_per_kw: Floats  # (roofs, days, 24)
     utc_offset_s: int | None
     notes: tuple[str, ...]
+    year_days: int | None = None  # if the year is shortened
 
     def good_roof(self, timeline: Timeline) -> Floats:
         """The output (intervals,) of 1 kW of PV that is tilted 30° and turned 10°."""
@@ -54,12 +55,26 @@ class Weather:
     def hours_at(self, clock_s: Ints) -> tuple[Ints, Ints]:
         """The day and the hour of this year that serve for times of any year."""
         times = times_at(clock_s, None)
+        if self.year_days is not None:
+            part = clock_s // (24 * HOUR_S) % self.year_days
+            return self._typical_days[part], np.asarray(times.hour, np.int64)
         day = np.asarray(times.day_of_year, np.int64) - 1
         leap_day = times.is_leap_year & (day == 59)
         day -= times.is_leap_year & (day >= 59)
         if len(self.temperature_c) > 365:
             day[leap_day] = 365
         return day, np.asarray(times.hour, np.int64)
+
+    @cached_property
+    def _typical_days(self) -> Ints:
+        """In each part of a shortened year, the day nearest to its mean sun and temperature."""
+        daily = np.array([self.pv_per_kw.mean(axis=(0, 2)), self.temperature_c.mean(axis=1)])
+        daily /= np.maximum(daily.std(axis=1, keepdims=True), 1e-9)
+        chosen = []
+        for part in np.array_split(np.arange(365), self.year_days or 365):
+            apart = daily[:, part] - daily[:, part].mean(axis=1, keepdims=True)
+            chosen.append(part[(apart**2).sum(axis=0).argmin()])
+        return np.array(chosen)
 
     def hours_of(self, today: Timeline) -> tuple[Ints, Ints, Floats]:
         """The days and hours that `today` overlaps, and the share of each in each interval."""
@@ -71,7 +86,12 @@ class Weather:
     def remarks(self, timeline: Timeline) -> list[str]:
         """Notes on how the weather was laid over the run."""
         notes, dates = list(self.notes), pd.date_range(timeline.start, periods=timeline.days)
-        if len(self.temperature_c) == 365 and ((dates.month == 2) & (dates.day == 29)).any():
+        if self.year_days is not None:
+            notes.append(
+                f"The weather runs through a year in {self.year_days} days, so dates do not tell "
+                "its season. Totals are those of the days simulated, and not of whole years."
+            )
+        elif len(self.temperature_c) == 365 and ((dates.month == 2) & (dates.day == 29)).any():
             notes.append(f"{self.label} has no 29 February, so that day repeats the 28th.")
         if (zone := timeline.timezone) and self.utc_offset_s is not None:
             usual_s = standard_offset_s(zone, edges_of(timeline.window(0))[0])

@@ -60,3 +60,12 @@ class Population(Section):
     weather: Path | None = key(
         None, "An EPW or TMY3 file. By default, pvlib's typical year for Greensboro, USA."
     )
+    year_days: int | None = key(
+        None,
+        "Shortens the year: its weather is cut into this many parts, and a typical day stands for "
+        "each. "
+        "`[adoption]` then counts them as a year.",
+        "days",
+        ge=1,
+        le=365,
+    )

@@ -134,3 +134,6 @@ class Operator(Section):
         "clearings",
         ge=1,
     )
+    fixed_cost: float = key(
+        0.0, "What it pays whatever the load. `sized_for_kw` does not scale it.", "money/day", ge=0
+    )

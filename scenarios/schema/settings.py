@@ -2,6 +2,7 @@
 
 from gridpact.scenarios.devices.own import OwnDeviceKeys
 from gridpact.scenarios.limits import MOST_DAYS
+from gridpact.scenarios.schema.adoption import Adoption
 from gridpact.scenarios.schema.assets import Asset
 from gridpact.scenarios.schema.behaviour import (
     Forecast,
@@ -70,6 +71,7 @@ class Settings(Section):
     imitation: Imitation | None = None
     neighbours: Neighbours | None = None
     sizing: Sizing | None = None
+    adoption: Adoption | None = None
     metrics: dict[Name, PolicyName] = key(
         {}, 'More columns for `days.csv`: each name maps to a "file.py:function" of the day.'
     )

@@ -48,6 +48,15 @@ POSTED = {
     "tariff.margin": 0.02,
     "tariff.plan_on_allowed_prices": True,
 }
+CHEAP = {"price": 1, "lifetime_years": 10}
+ADOPTION = {
+    "every_days": 1,
+    "parameters": {"chance": 1},
+    "pv": CHEAP | {"pv_kw": 3},
+    "battery": CHEAP | {"battery_kwh": 6, "battery_kw": 3},
+    "ev": CHEAP | {"ev_kwh": 50, "ev_kw": 7, "fuel_cost": 0.6},
+    "heat_pump": CHEAP | {"heat_pump_kw": 3, "heat_store_kwh": 6, "fuel_cost": 0.2},
+}
 CHOICES = {
     "seed": range(100),
     "allocation.rule": [
@@ -95,6 +104,8 @@ CHOICES = {
     "defaults.export_limit_kw": [None, None, 0.5],
     "defaults.import_limit_kw": [None, None, 9],
     "uncertainty": [None, None, {"samples": 20, "scenarios": 2}],
+    "adoption": [None, ADOPTION],
+    "operator.fixed_cost": [0, 3],
 }
 ALWAYS = {
     "time.days": 2,
@@ -118,6 +129,7 @@ REASONS = (
     "gain more by curtailing its PV",
     "cannot keep to an",
     "count on",
+    "cannot be judged",
     "costs more than its members alone",
 )
 

@@ -105,7 +105,7 @@ def test_a_heading_stays_text():
 def test_a_folder_of_every_format_version_opens_whole_and_runs_again(version):
     stored = load_result(ROOT / f"tests/fixtures/result-{version}")
     assert stored.summary["format_version"] == version
-    lacking = {"asset_shares", *["statements"] * (version == 1)}
+    lacking = {"asset_shares", "ownership", *["statements"] * (version == 1)}
     tables = [name for name in TABLES if name not in lacking]
     assert all(len(stored.table(name)) for name in tables) and stored.flows.number_of_edges()
     assert_energy_balances(stored)

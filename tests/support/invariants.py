@@ -22,6 +22,15 @@ def by_member(result, column):
     return pd.DataFrame(result.schedule[column].to_numpy().reshape(-1, len(names)), columns=names)
 
 
+def _owned(result, size):
+    """Each member's size of a device, with a row for each interval."""
+    if not result.has_table("ownership"):
+        return np.tile(result.members[size], (len(result.dispatch), 1))
+    daily = result.table("ownership")[size].to_numpy().reshape(len(result.days), -1)
+    intervals = (result.days["hours"] * 60 / result.summary["step_minutes"]).round().astype(int)
+    return np.repeat(daily, intervals, axis=0)
+
+
 def assert_energy_balances(
     result, efficiency=0.96, soc_start=0.2, soc_min=0.1, loss=0.0, refilled=True
 ):
@@ -48,12 +57,16 @@ def assert_energy_balances(
         lost = -pooled.sum(axis=1)
         assert (lost > -1e-6).all() and (result.has_table("lines") or (lost < 1e-6).all())
         change += step_h * pooled
-    before = np.vstack([soc_start * capacity, stored[:-1]])
+    capacity = np.tile(capacity.astype(float), (len(stored), 1))
+    capacity[:, : len(result.members)] = _owned(result, "battery_kwh")
+    arrives = np.diff(capacity, axis=0, prepend=0) > 0
+    arrives[0] = True
+    before = np.where(arrives, soc_start * capacity, np.roll(stored, 1, axis=0))
     assert_allclose(stored - (1 - loss) ** (step_h / 24) * before, change, atol=1e-6)
     assert (stored >= soc_min * capacity - 1e-6).all() and (stored <= capacity + 1e-6).all()
     day_ends = np.cumsum(result.days["hours"] / step_h).round().astype(int) - 1
     if refilled and not result.summary.get("lookahead_hours"):
-        assert (stored[day_ends] >= soc_start * capacity - 1e-6).all()
+        assert (stored[day_ends] >= soc_start * capacity[day_ends] - 1e-6).all()
 
     dispatch = result.dispatch
     lost = -by_member(result, "received_kw").sum(axis=1)
@@ -70,7 +83,9 @@ def _assert_cars_balance(result, step_h, efficiency):
         by_member(result, f"ev_{name}").to_numpy() for name in ("kw", "stored_kwh", "used_kw")
     )
     change = step_h * (np.where(power > 0, efficiency * power, power / efficiency) - used)
-    assert_allclose(np.diff(stored, axis=0), change[1:], atol=1e-5)
+    gap = np.diff(stored, axis=0) - change[1:]
+    gap[:, : len(result.members)] *= np.diff(_owned(result, "ev_kwh"), axis=0) == 0
+    assert_allclose(gap, 0, atol=1e-5)
     assert not (power * used).any() and (power <= _sites(result)["ev_kw"].to_numpy() + 1e-8).all()
     assert (stored >= -1e-5).all() and (stored <= _sites(result)["ev_kwh"].to_numpy() + 1e-5).all()
 
