@@ -28,7 +28,7 @@ def test_every_plot_has_units_or_says_why_it_is_empty():
         assert ax.get_xlabel() if ax.axison else ax.texts[0].get_text().endswith(".")
         empty |= set() if ax.axison else {name.removeprefix("plot_")}
     lacking = {"cars", "heat_pumps", "shortfalls", "asset_power", "asset_levels", "curtailment"}
-    assert empty == {"congestion", "line_loading", "metric", "saving_errors", *lacking}
+    assert empty == {"congestion", "line_loading", "metric", "ownership", "saving_errors", *lacking}
 
 
 def test_a_plot_shows_the_day_asked_for_and_a_member_keeps_its_colour():
