@@ -61,6 +61,26 @@ def splitting_rules(study, drawing):
         show(study, figure, [*references, {"allocation.rule": "shapley"}])
 
 
+def price_spiral(study, drawing):
+    labels = {
+        "metrics.kwh_price_rise": "Price\n(EUR/kWh)",
+        "metrics.tenant_change": "A tenant's cost\n(EUR a day)",
+        "metrics.owner_change": "An owner's cost\n(EUR a day)",
+    }
+    drawing.set_size_inches(8, 3.6)
+    for axes, (figure, label) in zip(
+        drawing.subplots(1, 3, sharey=True), labels.items(), strict=True
+    ):
+        means = study.means(figure)
+        axes.axvline(0, color="#8b949e", linestyle=":")
+        errors = [means["mean"] - means["low"], means["high"] - means["mean"]]
+        axes.errorbar(means["mean"], means["name"], xerr=errors, fmt="o", capsize=3)
+        axes.set(xlabel=label, ylim=(len(means) - 0.5, -0.5))
+    drawing.suptitle("Change from the first year to the tenth")
+    for figure in (*labels, "adoption.bought.pv", "adoption.bought.battery"):
+        show(study, figure, [{"name": "alone"}, {"name": "sharing"}])
+
+
 def panels(drawing):
     drawing.set_figheight(6)
     return drawing.subplots(2, sharex=True)
@@ -76,7 +96,7 @@ def show(study, figure, references):
 
 def main():
     folder, *chosen = sys.argv[1:] or ["out/studies"]
-    draws = (coalition_size, misreporting, new_peak, splitting_rules)
+    draws = (coalition_size, misreporting, new_peak, price_spiral, splitting_rules)
     studies = {draw.__name__.replace("_", "-"): draw for draw in draws}
     if unknown := set(chosen) - set(studies):
         sys.exit(f"There is no study {min(unknown)!r}. Choose from {', '.join(studies)}.")
@@ -87,7 +107,8 @@ def main():
             drawing = Figure((7, 4.4), layout="constrained")
             studies[name](study, drawing)
             keys = drawing.axes[0].get_legend_handles_labels()
-            drawing.legend(*keys, loc="outside lower center", ncols=2)
+            if keys[0]:
+                drawing.legend(*keys, loc="outside lower center", ncols=2)
             drawing.savefig(IMAGES / f"study-{name}.png", dpi=130)
 
 

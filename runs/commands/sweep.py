@@ -45,7 +45,8 @@ def command(
     """Run a scenario over values and seeds, and compare the means.
 
     If a sweep is cut short, the same command does what is missing.
-    The bundled experiments are coalition-size, misreporting, new-peak and splitting-rules.
+    The bundled experiments are coalition-size, misreporting, new-peak, price-spiral and
+    splitting-rules.
     """
     from gridpact.runs.execution.stopping import advice_on_error
     from gridpact.runs.sweeps.results import Sweep

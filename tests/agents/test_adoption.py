@@ -174,7 +174,7 @@ def test_added_resampled_and_measured_members_buy_with_the_series_that_exist():
     result = run(inline(two, offers | {"profiles.heat": "heat.csv"}), report=False)
     assert_allclose(result.table("ownership")["fuel_saved"], [0, 0, 10.8, 5.4])
 
-    with pytest.raises(InputError, match="a_1.*no heat demand"):
+    with pytest.raises(InputError, match=r"a_1.*no heat demand"):
         inline(HOME, offers | {"population.size": 2})
     copies = inline(HOME, offers | {"population.size": 2, "adoption.heat_pump.heat": 3})
     assert run(copies, report=False).summary["adoption"]["fuel_saved"] == pytest.approx(21.6)
