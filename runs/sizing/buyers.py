@@ -19,7 +19,7 @@ from gridpact.market.sizing.level_method import LevelMethod
 from gridpact.market.sizing.row_costs import costs_at_own_price
 from gridpact.scenarios.problems import listing
 from gridpact.scenarios.scenario import Scenario
-from gridpact.scenarios.sizing.choices import Choices
+from gridpact.scenarios.sizing.choices import PV, Choices
 from gridpact.scenarios.sizing.horizon import Horizon, Meters
 
 _NUDGE = 1e-4
@@ -111,7 +111,7 @@ class Buyers:
                 break
             for i in going:
                 factors[i, free[i]] = searches[i].point * unit[i, free[i]]
-            costs, slopes = self._costs_and_slopes([groups[i] for i in going], factors[going])
+            costs, slopes = self.costs_and_slopes([groups[i] for i in going], factors[going])
             for i, cost, slope in zip(going, costs, slopes, strict=True):
                 searches[i].tell(
                     cost / stake[i] / days, (slope * unit[i])[free[i]] / stake[i] / days
@@ -126,7 +126,7 @@ class Buyers:
         converged = all(search.converged for search in searches)
         return Bought(factors, self.costs(groups, factors), gap, converged)
 
-    def _costs_and_slopes(self, groups: Sequence[Ints], factors: Floats) -> tuple[Floats, Floats]:
+    def costs_and_slopes(self, groups: Sequence[Ints], factors: Floats) -> tuple[Floats, Floats]:
         """Each slope is a central difference in one meter's cost, at the internal price."""
         meters, group = self._meters(groups, factors)
         numbers = self.choices.slots[0][meters.site]
@@ -179,7 +179,9 @@ class Buyers:
     def _require_finite(self, endless: Ints) -> None:
         for choice in (self.choices.each[k] for k in endless[:1]):
             name = self.scenario.assets.sites.names[choice.site]
+            what = "PV" if PV in choice.parts else "battery"
+            own = f"the {what} of " * (choice.site < self.scenario.assets.members)
             raise InputError(
-                f"{self.scenario.label}: {name!r} has no best size, since selling to the operator "
-                f"alone pays for any more of it. Set a limit with {choice.limit_key}."
+                f"{self.scenario.label}: {own}{name!r} has no best size, since selling to the "
+                f"operator alone pays for any more of it. Set a limit with {choice.limit_key}."
             )

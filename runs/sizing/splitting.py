@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,10 +22,16 @@ _MOST_EXACT, _MOST_KEPT = 300_000, 1_000_000
 """The groups times the days that are solved for exact values, and the meter-intervals kept."""
 
 
+class Split(NamedTuple):
+    shares: Floats
+    std_error: Floats
+    note: str
+
+
 def split(
     buyers: Buyers, factors: Floats, alone: Floats | None = None, every: Floats | None = None
-) -> tuple[Floats, Floats, str]:
-    """Each member's share, its standard error, and any note. The rest is as in `PeriodGame`."""
+) -> Split:
+    """The cost at the `factors` on all sizes. The other arguments are those of `PeriodGame`."""
     scenario, settings = buyers.scenario, buyers.scenario.settings.allocation
     names, meters, stretches = (
         scenario.member_names,
@@ -46,6 +53,7 @@ def split(
     exact_up_to = min(settings.exact_up_to, int(math.log2(_MOST_EXACT / len(stretches))))
     game = PeriodGame(list(games()).__iter__ if small else games, exact_up_to, alone, every)
     if len(names) == 1:
-        return np.array([game.total_cost]), np.zeros(1), ""
+        return Split(np.array([game.total_cost]), np.zeros(1), "")
     allocator = Allocator(scenario, RULE.build(settings.rule, settings.parameters, scenario))
-    return allocator.apply_rule(game, Guard(f"Rule {label_of(settings.rule)!r} in sizing"))
+    guard = Guard(f"Rule {label_of(settings.rule)!r} in sizing")
+    return Split(*allocator.apply_rule(game, guard))

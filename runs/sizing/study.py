@@ -1,21 +1,21 @@
 """Choosing sizes for a whole scenario, and working out what they bring."""
 
 import os
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from gridpact.agents.policies.catalogue import label_of
-from gridpact.market.arrays import Floats
+from gridpact.agents.policies.catalogue import RULE, label_of
 from gridpact.market.errors import InputError
 from gridpact.market.execution.parallel import Progress, Workers, available_cores, silent
 from gridpact.runs.runner import check_workers
 from gridpact.runs.sizing.buyers import Bought, Buyers
 from gridpact.runs.sizing.result import Sizing, check_folder
 from gridpact.runs.sizing.splitting import split
-from gridpact.runs.sizing.tables import curves_table, payoff, sizes_table
+from gridpact.runs.sizing.tables import coalitions_table, curves_table, members_table, sizes_table
 from gridpact.scenarios import Scenario
 from gridpact.scenarios.sizing.choices import choices_of
 from gridpact.scenarios.sizing.horizon import Horizon
@@ -23,6 +23,10 @@ from gridpact.scenarios.sizing.limits import sizing_faults, sizing_notes
 from gridpact.scenarios.sizing.sized import sized_scenario
 
 MOST_IN_GAME = 12
+_SUMMED = (
+    *("cost_without", "cost_buying_alone", "gain_from_buying_together"),
+    *("investment", "yearly_return", "net_present_value"),
+)
 
 
 def size(
@@ -71,7 +75,8 @@ def size(
     check_workers(workers)
     if out is not None:
         check_folder(out, overwrite)
-    choices = choices_of(scenario)
+    choices, allocation = choices_of(scenario), scenario.settings.allocation
+    RULE.build(allocation.rule, allocation.parameters, scenario)  # a faulty one fails at once
     with threadpool_limits(1):
         horizon = Horizon(scenario, choices)
         buyers = Buyers(scenario, choices, horizon, Workers(workers or available_cores()), progress)
@@ -97,39 +102,23 @@ def _check(scenario: Scenario, game: bool) -> None:
 def _study(buyers: Buyers, game: bool) -> Sizing:
     scenario, choices = buyers.scenario, buyers.choices
     names, everyone = scenario.member_names, np.arange(len(scenario.member_names))
-    together = buyers.best([everyone], "Sizing for all members")
-    chosen, nothing = together.factors[0], np.zeros(len(choices))
-    cost, without = float(together.cost[0]), float(buyers.costs([everyone], nothing[None])[0])
+    together = _rounded(buyers, buyers.best([everyone], "Sizing for all members"))
     alone = buyers.best(list(everyone[:, None]), "Sizing for each member alone")
-    inside = (np.arange(1 << len(names))[:, None] >> everyone) & 1 if game else None
-    groups = (
-        None
-        if inside is None
-        else buyers.best(list(map(np.flatnonzero, inside[1:])), "Sizing for every sub-coalition")
+    chosen, searches, every = together.factors[0], [together, alone], None
+    if game:
+        inside = (np.arange(1, 1 << len(names))[:, None] >> everyone) & 1
+        searches.append(buyers.best([*map(np.flatnonzero, inside)], "Sizing for every group"))
+        every = np.append(0.0, searches[-1].cost)
+    splits = (
+        split(buyers, chosen),
+        split(buyers, 0 * chosen),
+        split(buyers, chosen, alone.cost, every),
     )
-    every = None if groups is None else np.append(0.0, groups.cost)
-    shares, error, note = split(buyers, chosen, alone.cost, every)
-    before, error_before, _ = split(buyers, nothing)
-
-    held = _held(buyers)
-    investment, days = held @ (choices.capital * chosen), scenario.timeline.days
-    daily = held @ (choices.daily * chosen)
-    years = float(investment.sum() / (365 * daily.sum())) if chosen.any() else 0.0
-    members = pd.DataFrame(
-        {
-            "name": names,
-            **payoff(investment, 365 * daily, 365 / days * (before - shares), years),
-            "cost": shares,
-            "cost_without": before,
-            "cost_buying_alone": alone.cost,
-            "gain_from_buying_together": alone.cost - shares,
-            "investment_alone": (held * alone.factors) @ choices.capital,
-            "std_error": np.hypot(error, error_before),
-        }
-    )
-    whole = payoff(investment.sum(), 365 * daily.sum(), 365 / days * (without - cost), years)
+    members = members_table(buyers, chosen, alone, splits)
+    sizes, curves = sizes_table(buyers, chosen), curves_table(buyers, chosen)
+    total, days = members.drop(columns="name").sum(), scenario.timeline.days
     own_capital = days * float((choices.daily * chosen)[choices.site < len(names)].sum())
-    sizes, searches = sizes_table(buyers, chosen), [together, alone, *filter(None, [groups])]
+    notes = [*sizing_notes(scenario, buyers.horizon.length), *_doubts(searches, curves)]
     summary: dict[str, Any] = {
         "format_version": 1,
         "name": scenario.name,
@@ -137,43 +126,41 @@ def _study(buyers: Buyers, game: bool) -> Sizing:
         "days": days,
         "rule": label_of(scenario.settings.allocation.rule),
         "scale": sizes[sizes["kind"] == "asset"].set_index("name")["scale"].to_dict(),
-        "cost": cost - own_capital,
+        "cost": float(together.cost[0]) - own_capital,
         "own_capital_cost": own_capital,
-        "cost_without": without,
-        "cost_buying_alone": float(alone.cost.sum()),
-        "gain_from_buying_together": float(alone.cost.sum()) - cost,
-        **{name: None if np.isnan(value) else float(value) for name, value in whole.items()},
+        **{name: float(total[name]) for name in _SUMMED},
+        "payback_years": float(total["investment"] / total["yearly_return"])
+        if chosen.any()
+        else None,
         "converged": all(each.converged for each in searches),
         "gap": float(together.gap[0]),
-        "notes": [*sizing_notes(scenario, buyers.horizon.length), *_doubts(searches, note)],
+        "notes": list(
+            dict.fromkeys([*notes, *filter(None, (s.note for s in splits)), *scenario.notes])
+        ),
     }
     coalitions = None
-    if inside is not None and groups is not None:
-        coalitions = pd.DataFrame(
-            {
-                "members": [
-                    " + ".join(names[k] for k in np.flatnonzero(row)) for row in inside[1:]
-                ],
-                "cost": groups.cost,
-                "investment": ((inside[1:] @ held) * groups.factors) @ choices.capital,
-                "gain_from_leaving": inside[1:] @ shares - groups.cost,
-            }
-        )
-        slack = groups.gap + together.gap[0] + 1e-6 * np.abs(alone.cost).sum()
+    if game:
+        coalitions = coalitions_table(buyers, inside, searches[-1], splits[-1].shares)
+        slack = searches[-1].gap + together.gap[0] + 1e-6 * np.abs(alone.cost).sum()
         summary["in_core"] = bool((coalitions["gain_from_leaving"] <= slack).all())
     sized = sized_scenario(scenario, choices, chosen)
-    return Sizing(summary, sizes, members, curves_table(buyers, chosen), coalitions, sized)
+    return Sizing(summary, sizes, members, curves, coalitions, sized)
 
 
-def _held(buyers: Buyers) -> Floats:
-    """Each member's share (members, choices) of what each choice buys."""
-    assets, site = buyers.scenario.assets, buyers.choices.site
-    shared = np.column_stack([assets.shares, np.zeros(assets.members)])
-    own = np.equal.outer(np.arange(assets.members), site)
-    return np.asarray(own + shared[:, np.maximum(site - assets.members, -1)])
+def _rounded(buyers: Buyers, found: Bought) -> Bought:
+    """A best size at a kink is often a round number, which the search only comes near."""
+    factors = np.minimum([[float(f"{x:.4g}") for x in found.factors[0]]], buyers.choices.limits)
+    cost = buyers.costs([np.arange(buyers.scenario.assets.members)], factors, strict=False)
+    return found._replace(factors=factors, cost=cost) if cost[0] <= found.cost[0] else found
 
 
-def _doubts(searches: list[Bought], note: str) -> list[str]:
-    gap = max(each.gap.max() for each in searches)
-    unfinished = f"The search for sizes did not converge. Others may cost up to {gap:.3g} less."
-    return [unfinished] * (not all(each.converged for each in searches)) + [note] * bool(note)
+def _doubts(searches: list[Bought], curves: pd.DataFrame) -> Iterator[str]:
+    if not all(each.converged for each in searches):
+        gap = max(each.gap.max() for each in searches)
+        yield f"The search for sizes did not converge. Others may cost up to {gap:.3g} less."
+    for label, curve in curves.groupby("curve", sort=False):
+        if (curve["cost"] - curve["cost"].min() <= 1e-6 * np.ptp(curve["cost"].dropna())).sum() > 1:
+            yield (
+                f"Other sizes of {label!r} cost the same, so the best is not unique. The smallest "
+                "of them needs the least investment; curves.csv gives some."
+            )

@@ -1,28 +1,84 @@
 """The tables of a sizing, and the figures by which an investment is judged."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from gridpact.market.arrays import Floats
-from gridpact.runs.sizing.buyers import Buyers
+from gridpact.market.arrays import Floats, Ints
+from gridpact.runs.sizing.buyers import Bought, Buyers
+from gridpact.runs.sizing.splitting import Split
 from gridpact.scenarios.sizing.choices import CAPACITY, PARTS, POWER, PV, Choice
 
 _STEPS = np.linspace(0, 2, 9)
 _LABELS = {PV: ("PV", "kW"), POWER: ("power", "kW"), CAPACITY: ("capacity", "kWh")}
 
 
-def payoff(investment: Any, annuity: Any, net_gain: Any, years: float) -> dict[str, Any]:
-    """From what is left of a year's gain after the `annuity`, which `years` turns into a sum."""
-    yearly = net_gain + annuity
-    pays = (investment > 0) & (yearly > 0)
-    return {
+def members_table(
+    buyers: Buyers, chosen: Floats, alone: Bought, splits: Sequence[Split]
+) -> pd.DataFrame:
+    """`splits` are those at the `chosen` sizes, at none, and with buying alone as the other way."""
+    choices, held, yearly = buyers.choices, _held(buyers), 365 / buyers.scenario.timeline.days
+    (cost, without, bargained), investment = (
+        (s.shares for s in splits),
+        held @ (choices.capital * chosen),
+    )
+    returned = yearly * (without - cost) + 365 * held @ (choices.daily * chosen)
+    pays = (investment > 0) & (returned > 0)
+    columns = {
+        "name": buyers.scenario.member_names,
         "investment": investment,
-        "yearly_return": yearly,
-        "net_present_value": years * net_gain,
-        "payback_years": np.where(pays, investment / np.where(pays, yearly, 1.0), np.nan),
+        "yearly_return": returned,
+        "net_present_value": _present_values(buyers, chosen, yearly * (without - cost)),
+        "payback_years": np.where(pays, investment / np.where(pays, returned, 1.0), np.nan),
+        "cost": cost,
+        "cost_without": without,
+        "cost_buying_alone": alone.cost,
+        "investment_alone": (held * alone.factors) @ choices.capital,
+        "gain_from_buying_together": alone.cost - bargained,
+        "std_error": np.sqrt(sum(each.std_error**2 for each in splits)),
     }
+    return pd.DataFrame(columns)
+
+
+def _present_values(buyers: Buyers, chosen: Floats, net_gain: Floats) -> Floats:
+    """What each member's yearly `net_gain`, after all annuities, is worth over the lifetimes.
+
+    Where lifetimes or rates differ, each purchase is credited with what it gains as all of them are
+    built in step (Aumann and Shapley, 1974), and its owners count that over its own life.
+    """
+    choices = buyers.choices
+    if not chosen.any():
+        return 0 * net_gain
+    years = choices.capital / (365 * choices.daily)
+    mean = float(choices.capital @ chosen / (365 * choices.daily @ chosen))
+    if np.allclose(years[chosen > 0], mean):
+        return mean * net_gain
+    steps, everyone = (np.arange(16) + 0.5) / 16, np.arange(len(net_gain))
+    slopes = buyers.costs_and_slopes([everyone] * len(steps), np.outer(steps, chosen))[1]
+    gains = -365 / buyers.scenario.timeline.days * slopes.mean(axis=0) * chosen
+    return np.asarray(mean * net_gain + _held(buyers) @ ((years - mean) * gains))
+
+
+def coalitions_table(buyers: Buyers, inside: Ints, groups: Bought, shares: Floats) -> pd.DataFrame:
+    """A row for each group, whose members are 1 in its row of `inside`."""
+    names = buyers.scenario.member_names
+    columns = {
+        "members": [" + ".join(names[k] for k in np.flatnonzero(row)) for row in inside],
+        "cost": groups.cost,
+        "investment": ((inside @ _held(buyers)) * groups.factors) @ buyers.choices.capital,
+        "gain_from_leaving": inside @ shares - groups.cost,
+    }
+    return pd.DataFrame(columns)
+
+
+def _held(buyers: Buyers) -> Floats:
+    """Each member's share (members, choices) of what each choice buys."""
+    assets, site = buyers.scenario.assets, buyers.choices.site
+    shared = np.column_stack([assets.shares, np.zeros(assets.members)])
+    own = np.equal.outer(np.arange(assets.members), site)
+    return np.asarray(own + shared[:, np.maximum(site - assets.members, -1)])
 
 
 def sizes_table(buyers: Buyers, chosen: Floats) -> pd.DataFrame:

@@ -31,7 +31,7 @@ def print_sizing(found: Sizing) -> None:
             markup=False,
         )
     out.print(
-        f"Buying and sharing together costs {yearly * summary['gain_from_buying_together']:,.2f}"
+        f"Buying and sharing together costs {yearly * summary['gain_from_buying_together']:z,.2f}"
         f"{money} a year less than if each member bought for itself and stood alone.",
         markup=False,
     )

@@ -21,14 +21,14 @@ class OwnPv(Section):
 
 
 class OwnBattery(OwnPv):
-    """Batteries behind the members' own meters."""
+    """Batteries behind the members' own meters. It also takes every key of `[sizing.pv]`."""
 
     capital_cost_per_kwh: float = key(..., "The price of its capacity.", "money/kWh", gt=0)
     max_kwh: float | None = key(None, "The most for each member. By default, any.", "kWh", ge=0)
 
 
 class Sizing(Section):
-    """The members' own equipment that `gridpact size` chooses afresh. A run ignores this table."""
+    """Holds `[sizing.pv]` and `[sizing.battery]`, for `gridpact size`. A run ignores them."""
 
     pv: OwnPv | None = None
     battery: OwnBattery | None = None

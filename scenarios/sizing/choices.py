@@ -100,7 +100,8 @@ def choices_of(scenario: Scenario) -> Choices:
     if not each:
         raise InputError(
             f"{scenario.label}: there is nothing to size. Give an asset a capital_cost and "
-            "lifetime_years, or add [sizing.battery], or [sizing.pv] for members who have PV."
+            "lifetime_years, or add [sizing.battery] or [sizing.pv] for at least one member. PV "
+            "is sized only where it has a profile and a pv_kw above 0, which are then scaled."
         )
     if len(each) > _MOST_CHOICES:
         raise InputError(

@@ -4,9 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from gridpact.scenarios.problems import listing
 from gridpact.scenarios.scenario import Scenario
 from gridpact.scenarios.schema.members import ALONE
-from gridpact.scenarios.sizing.choices import LIMITS
+from gridpact.scenarios.sizing.choices import LIMITS, PARTS
 
 
 def sizing_faults(scenario: Scenario) -> Iterator[str]:
@@ -59,7 +60,7 @@ def sizing_notes(scenario: Scenario, stretch_days: int) -> Iterator[str]:
         or ALONE in roster.coalitions
         or settings.membership,
         "bills at the prices that plans are made on": settings.tariff.plan_on_allowed_prices,
-        "no later purchases": getattr(settings, "adoption", None),
+        "no later purchases": settings.adoption,
     }
     if differing := [what for what, differs in assumed.items() if differs]:
         yield (
@@ -68,8 +69,14 @@ def sizing_notes(scenario: Scenario, stretch_days: int) -> Iterator[str]:
         )
     if settings.sizing and (pv := settings.sizing.pv):
         pairs = zip(roster.names, roster.keys["pv_kw"], strict=True)
-        if none := sum(not kw and (pv.members is None or name in pv.members) for name, kw in pairs):
-            yield (
-                f"PV is not sized for {none} member{'s' * (none > 1)} with no PV profile to scale. "
-                "Give them one, as with population.pv_share = 1."
-            )
+        if none := [n for n, kw in pairs if not kw and (pv.members is None or n in pv.members)]:
+            remedy = "Set population.pv_share = 1" if roster.drawn else "Give each one"
+            yield f"PV is not sized for {listing(none, 5)}, with no PV profile to scale. {remedy}."
+    for site, asset in enumerate(settings.assets, scenario.assets.members):
+        priced, keys = asset.capital_cost or asset.capital_cost_per_kw, scenario.assets.sites.keys
+        for size in ("scale", *PARTS[:3]):
+            if getattr(asset, f"max_{size}") is None:
+                continue
+            if not priced or (size != "scale" and not keys[size][site]):
+                lacks = size if priced else "capital cost"
+                yield f"assets.{asset.name}.max_{size} has no effect, since it has no {lacks}."

@@ -137,6 +137,30 @@ def test_what_always_pays_asks_for_a_limit_and_then_reaches_it():
     assert found.scale == {"roof": 900} and found.sizes["at_limit"].all()
 
 
+ELM = {"name": "roof", "pv": [0, 0, 0, 1, 1, 0, 0, 0], "capital_cost": 4380} | TEN_YEARS
+
+
+def test_where_nothing_is_built_nobody_gets_a_return():
+    homes = {"ash": {"load": 0, "pv": [0, 0, 0, 4, 4, 0, 0, 0]}, "elm": {"load": 2}}
+    members = size(inline(homes, {"assets": [ELM]})).members
+    assert_allclose(members["yearly_return"], 0, atol=1e-6)
+    assert_allclose(members["gain_from_buying_together"], 0.6, atol=1e-5)
+
+
+def test_each_purchase_counts_over_its_own_lifetime():
+    barn = ELM | {"name": "barn", "capital_cost": 5000, "lifetime_years": 20, "shares": {"elm": 1}}
+    assets = [ELM | {"max_scale": 2}, barn | {"max_scale": 1}]
+    found = size(inline({"ash": {"load": 2}, "elm": {"load": 2}}, {"assets": assets}))
+    assert_allclose(found.members["net_present_value"], [2190, 2190 + 20 * 657 - 5000], 1e-5)
+
+
+def test_notes_tell_of_a_tie_an_idle_limit_and_an_inherited_battery():
+    notes = " ".join(size(noon({"capital_cost": 365, "max_battery_kw": 1})).summary["notes"])
+    assert "not unique" in notes and "max_battery_kw has no effect" in notes
+    keys = {"defaults.battery_kw": 1, "defaults.battery_kwh": 1}
+    assert "takes a battery" in " ".join(size(noon({"capital_cost": 900}, keys)).summary["notes"])
+
+
 def test_an_export_limit_bounds_a_roof_that_always_pays():
     found = size(noon({"capital_cost": 360, "export_limit_kw": 0}, {"defaults.export_limit_kw": 3}))
     assert found.scale["roof"] == pytest.approx(7, rel=1e-4)
