@@ -102,6 +102,7 @@ def _check(scenario: Scenario, game: bool) -> None:
 def _study(buyers: Buyers, game: bool) -> Sizing:
     scenario, choices = buyers.scenario, buyers.choices
     names, everyone = scenario.member_names, np.arange(len(scenario.member_names))
+    buyers.costs([everyone], np.zeros((1, len(choices))))  # limits must hold with nothing built
     together = _rounded(buyers, buyers.best([everyone], "Sizing for all members"))
     alone = buyers.best(list(everyone[:, None]), "Sizing for each member alone")
     chosen, searches, every = together.factors[0], [together, alone], None

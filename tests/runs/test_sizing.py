@@ -194,12 +194,12 @@ def test_the_estimate_of_the_shapley_value_agrees_with_the_exact_one():
     assert (np.abs(exact["cost"] - estimate["cost"]) <= 4 * estimate["std_error"] + 1e-6).all()
 
 
-def test_in_the_game_each_group_chooses_its_own_sizes_and_dual_is_in_its_core():
-    keys = {"assets": [ROOF | {"max_scale": 0.5}, APART]}
+def test_in_the_game_each_group_chooses_its_own_sizes_and_the_nucleolus_is_in_its_core():
+    keys = {"assets": [ROOF | {"max_scale": 0.5}, APART], "allocation.rule": "nucleolus"}
     found = size(street(keys, days=2), game=True)
     costs = found.coalitions.set_index("members")["cost"]
     assert costs["h0 + h2"] == pytest.approx(one_problem(keys, 2, [0, 2]), rel=1e-5)
-    assert found.coalitions["gain_from_leaving"].max() < 1e-3 * costs.max()
+    assert found.coalitions["gain_from_leaving"].max() < 1e-5 and found.summary["in_core"]
 
 
 def test_the_number_of_workers_changes_nothing():
