@@ -136,6 +136,13 @@ class Operator(mesa.Agent):
                 "No surcharge that the operator tried covers its costs, so it makes a loss. Prices "
                 "stop at each band's max_price, which is by default its mean grid_price."
             )
+        if isinstance(self.policy, CostRecovery):
+            at_floor = np.asarray(self._judged.prices) <= self.period.pricing.low
+            if at_floor.any() and not loses:
+                self.notes.append(
+                    "The surcharge is negative, and some prices stop at the feed-in. If all of "
+                    "them do, the operator keeps a profit."
+                )
         if self.searched:
             self._phase = "check"
             self.converged &= yield from self._check()

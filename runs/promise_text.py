@@ -32,6 +32,7 @@ def proof(summary: Mapping[str, Any]) -> str | None:
     if summary["operator_policy"] == "fixed" or not summary["converged"]:
         return None
     asked = any(note.startswith(NO_PROOF) for note in summary["notes"])
+    asked |= summary["operator_policy"] in ("marginal-cost", "cost-recovery")  # they allow none
     return UNPROVED + " To ask for a proof, set operator.target_gap." * (not asked)
 
 

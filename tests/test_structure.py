@@ -3,6 +3,8 @@
 import ast
 import doctest
 import runpy
+import subprocess
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -113,3 +115,9 @@ def test_the_example_in_a_docstring_runs(name):
         example, out=report.append
     )
     assert not outcome.failed, "".join(report)
+
+
+def test_the_command_starts_without_the_numerical_libraries():
+    code = "import sys, gridpact.runs.cli; print({'pandas', 'numba', 'numpy'} & {*sys.modules})"
+    shown = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert shown.stdout.strip() == "set()"

@@ -15,8 +15,10 @@ from gridpact.market.arrays import Floats, Ints
 from gridpact.market.charges.tariff import Tariff
 from gridpact.market.clearing.optimum import PriceClearing
 from gridpact.market.coalitions import Coalitions
-from gridpact.market.devices.base import BATTERY, CAR
+from gridpact.market.devices.base import BATTERY
+from gridpact.market.members import Members
 from gridpact.market.pricing.leader import Terms
+from gridpact.market.schedule import Schedule
 from gridpact.scenarios.devices.conditions import Conditions
 from gridpact.scenarios.devices.kinds import lay_out_members
 from gridpact.scenarios.offers import PV, Offer
@@ -29,8 +31,8 @@ _FIXED_LOAD = {
     **dict.fromkeys(("load_min", "load_max"), 1.0),
 }
 """The keys of a meter that has nothing to decide."""
-_LEVELS = (0.25, 0.5, 0.75)
-"""With look-ahead, a battery may pass midnight at any level, and these are tried as well."""
+_LEVELS = (0.0, 0.25, 0.5, 0.75, 1.0)
+"""With look-ahead, a store may pass midnight at any level, and these are tried as well."""
 
 
 def daily_savings(
@@ -51,12 +53,13 @@ def daily_savings(
         keys["export_limit_kw"] = limits[rows] if own_meter else np.full(len(rows), np.nan)
         power = {"load": np.maximum(net_kw[rows], 0), PV: np.maximum(-net_kw[rows], 0)}
         meters = Conditions(keys, power, terms.usual_price, day.step_h)
-        before = _costs(meters, tariff)
+        before = _costs(lay_out_members(meters), tariff)[0]
         for device, own in profiles.items():
             if (chosen := np.flatnonzero(np.isin(rows, buyers[device]))).size:
                 added = {name: values[rows[chosen]] for name, values in own.items()}
-                ways = _ways(_take(meters, chosen), device, offers[device], added, scenario)
-                after = np.min([_costs(way, tariff, offers[device].fuel_cost) for way in ways], 0)
+                offer, ahead = offers[device], bool(scenario.settings.time.lookahead_hours)
+                equipped = _with_device(_take(meters, chosen), offer, added)
+                after = _repeatable_cost(equipped, tariff, device, offer.fuel_cost, ahead)
                 savings[device][rows[chosen]] = before[chosen] - after
     return savings
 
@@ -85,36 +88,51 @@ def _take(meters: Conditions, rows: Ints) -> Conditions:
     return replace(meters, keys=keys, profiles=profiles)
 
 
-def _ways(
-    meters: Conditions, device: str, offer: Offer, added: Mapping[str, Floats], scenario: Scenario
-) -> Iterator[Conditions]:
-    """The meters with the device, for each level at which its store may start and end the day."""
+def _with_device(meters: Conditions, offer: Offer, added: Mapping[str, Floats]) -> Conditions:
     count = len(meters.profiles[PV])
     keys = {**meters.keys, **{name: np.full(count, value) for name, value in offer.keys.items()}}
     profiles = {**meters.profiles, **added, PV: meters.profiles[PV] + added.get(PV, 0.0)}
-    if device == CAR:  # a car that began lower would be charged anew for leaving on every day
-        keys["ev_soc_start"] = np.maximum(keys["ev_soc_start"], keys["ev_soc_leave"])
-    if device == BATTERY:  # every day but the first starts where the last one ended
-        keys["soc_start"] = np.where(np.isnan(keys["soc_end"]), keys["soc_start"], keys["soc_end"])
-        keys["soc_end"] = np.full(count, np.nan)
-    yield replace(meters, keys=keys, profiles=profiles)
-    if device == BATTERY and scenario.settings.time.lookahead_hours:
-        for level in _LEVELS:
-            start = keys["soc_min"] + level * (keys["soc_max"] - keys["soc_min"])
-            yield replace(meters, keys=keys | {"soc_start": start}, profiles=profiles)
+    return replace(meters, keys=keys, profiles=profiles)
 
 
-def _costs(meters: Conditions, tariff: Tariff, fuel_cost: float = 0.0) -> Floats:
-    """Each meter's least cost (n,) by itself, less the fuel that its stores displace.
+def _repeatable_cost(
+    meters: Conditions, tariff: Tariff, device: str, fuel_cost: float, looks_ahead: bool
+) -> Floats:
+    """The least cost (n,) of a day that could be repeated, as its store ends where it began.
 
-    A store that cannot be refilled by midnight is charged for what it lacks, at the mean price.
+    Without look-ahead, that is the level at which the run would leave it after some such days.
     """
     members = lay_out_members(meters)
+    costs, schedule = _costs(members, tariff, fuel_cost)
+    if device == PV:
+        return costs
+    store = members.store(device)
+    levels = [np.maximum(store.levels(schedule.decisions)[:, -1], store.stores["end_kwh"])]
+    if not looks_ahead and np.allclose(levels[0], store.stores["start_kwh"], rtol=0, atol=1e-6):
+        return costs
+    low, high = store.stores["floor_kwh"], store.stores["capacity_kwh"]
+    levels += [low + share * (high - low) for share in _LEVELS if looks_ahead]
+    column, each = "stored_kwh" if device == BATTERY else f"{device}_stored_kwh", []
+    for level in levels:
+        members = lay_out_members(replace(meters, yesterday={column: level}))
+        stores = (store := members.store(device)).stores.copy()
+        stores["end_kwh"] = level
+        members = members.with_devices(replace(store, stores=stores).within_reach())
+        each.append(_costs(members, tariff, fuel_cost)[0])
+    return np.asarray(np.min(each, axis=0))
+
+
+def _costs(members: Members, tariff: Tariff, fuel_cost: float = 0.0) -> tuple[Floats, Schedule]:
+    """Each meter's least cost (n,) by itself, less the fuel that its stores displace.
+
+    What a store cannot refill by midnight displaces no fuel, or is charged for at the mean price.
+    """
     each = Coalitions(np.arange(len(members)), np.arange(len(members) + 1))
     schedule = PriceClearing().apart(members, tariff, each)
     costs = schedule.separate_costs
     for store in members.stores:
         lacking = np.maximum(store.stores["start_kwh"] - store.stores["end_kwh"], 0)
-        costs = costs + tariff.price.mean() * lacking / store.terms["gain"].mean(axis=1)
-        costs -= fuel_cost * store.step_h * store.term("out_kw").sum(axis=1)
-    return costs
+        used = store.step_h * store.term("out_kw").sum(axis=1)
+        beyond = np.maximum(lacking - used, 0) / store.terms["gain"].mean(axis=1)
+        costs = costs + tariff.price.mean() * beyond - fuel_cost * np.maximum(used - lacking, 0)
+    return costs, schedule

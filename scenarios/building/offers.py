@@ -52,7 +52,8 @@ def read_offers(
             if offer := building.offer(device, terms):
                 found[device] = offer
             else:
-                reader.note([f"adoption.{device} has no effect, since all who may buy have one."])
+                why = "its members are none" if terms.members == [] else "all who may buy have one"
+                reader.note([f"adoption.{device} has no effect, since {why}."])
     problems.raise_any()
     year_days = (settings.population and settings.population.year_days) or DAYS_A_YEAR
     reader.note(_remarks(settings, year_days))

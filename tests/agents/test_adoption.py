@@ -82,7 +82,8 @@ LOSSLESS = {"defaults.charge_efficiency": 1, "defaults.discharge_efficiency": 1}
         # The least wear is 0.001 * 0.3 / 2 on the square of the power.
         (SUNNY, "battery", BATTERY, LOSSLESS, 2 * (0.3 - 0.1) - 0.00015 * 8),
         (EVENING, "battery", BATTERY, LOSSLESS | {"tariff.demand_charge": 0.4}, 0.8 - 0.00063),
-        ({"a": {"load": 1, "wear": 0}}, "ev", CAR | TRIP, {}, 9.6 * 0.5 - 10 * 0.3 - 0.00029),
+        # The car returns fuller than it must be, and so takes 1.25 kW for the 8 hours of morning.
+        ({"a": {"load": 1, "wear": 0}}, "ev", CAR | TRIP, {}, 9.6 * 0.5 - 10 * 0.3 - 0.00054),
         (HOME, "heat_pump", PUMP | {"heat": 3}, {}, 72 * 0.15 - 24 * 0.3 - 24 * 0.0015),
         ({"a": {"load": 1, "heat": 3, "cop": 6}}, "heat_pump", PUMP, {}, 10.8 - 3.6 - 6 * 0.0015),
     ],
@@ -263,3 +264,43 @@ def test_the_operator_may_learn_under_adoption_and_members_may_not():
     env = operator_env(scenario)
     env.reset(seed=0)
     assert [env.step(np.zeros(3))[3] for _ in range(2)] == [False, True]
+
+
+def two_prices(cheap, dear):
+    spans = {cheap: 0.1, dear: 0.6}
+    return [{"name": h, "hours": [h], "price": p, "grid_price": 0.1} for h, p in spans.items()]
+
+
+MORNING = {"ev_leaves": "07:00", "ev_returns": "12:00", "ev_trip_kwh": 10}
+LATE = {"tariff.bands": two_prices("18:00-24:00", "00:00-18:00"), "time.lookahead_hours": 24}
+
+
+@pytest.mark.parametrize(
+    ("device", "offer", "keys"),
+    [
+        ("ev", CAR | MORNING, {"tariff.bands": two_prices("12:00-18:00", "18:00-12:00")}),
+        ("ev", CAR | TRIP | {"ev_kw": 0.1}, {}),
+        ("ev", CAR | TRIP, {"tariff.demand_charge": 1}),
+        ("heat_pump", PUMP | {"heat": 3, "heat_pump_kw": 5, "heat_store_kwh": 54}, LATE),
+        ("battery", BATTERY, LATE),
+    ],
+)
+def test_a_quote_is_what_the_buyer_then_saves_on_each_like_day(device, offer, keys):
+    keys = keys | {f"adoption.{device}": offer}
+    quoted = views_of(HOME, keys)["a"].quotes[device].saving / 365
+    eager = type("Eager", (AdoptionPolicy,), {"choose": lambda self, view: list(view.quotes)})
+    keys |= {"time.days": 8, "adoption.every_days": 1, "adoption.policy": eager}
+    result = run(inline(HOME, keys), report=False)
+    cost = result.days["coalition_cost"] - result.table("ownership")["fuel_saved"]
+    assert quoted == pytest.approx(cost[0] - cost[6], rel=0.01)
+
+
+def test_a_profit_that_the_lowest_prices_leave_is_noted():
+    keys = {"operator.policy": "cost-recovery", "operator.export_price": 0.05}
+    result = run(
+        inline(
+            HOME, keys | {"tariff.bands.flat.grid_price": 0.05, "tariff.bands.flat.max_price": 1}
+        ),
+        report=False,
+    )
+    assert any("keeps a profit" in note for note in result.notes)
