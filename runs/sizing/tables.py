@@ -46,7 +46,7 @@ def _present_values(buyers: Buyers, chosen: Floats, net_gain: Floats) -> Floats:
     """What each member's yearly `net_gain`, after all annuities, is worth over the lifetimes.
 
     Where lifetimes or rates differ, each purchase is credited with what it gains as all of them are
-    built in step (Aumann and Shapley, 1974), and its owners count that over its own life.
+    built in step, which is Aumann–Shapley pricing. Its owners count that over its own life.
     """
     choices = buyers.choices
     if not chosen.any():
