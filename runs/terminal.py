@@ -145,8 +145,8 @@ def _prices(result: Result) -> Table:
     unit = f"{summary['currency']}/kWh" if summary["currency"] else "per kWh"
     if verdicts.same_tariff(summary, result.days):
         table = plain_table("Band", f"Price ({unit})")
-        for band, price in before.items():
-            table.add_row(band, f"{price:.4f}")
+        for band in (band for band in before if band in set(result.dispatch["band"])):
+            table.add_row(band, f"{before[band]:.4f}")
         return table
     table = plain_table(
         f"Price ({unit})", "Before", "After" if summary["days"] == 1 else "Last day"
