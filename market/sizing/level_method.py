@@ -17,15 +17,20 @@ _GROWTH, _ENDLESS = 8.0, 1e5
 
 
 class LevelMethod:
-    """Over 0 ≤ u ≤ `limits`, which may be infinite. Both u and the cost should be of order 1."""
+    """Over 0 ≤ u ≤ `limits`, which may be infinite. Both u and the cost should be of order 1.
 
-    def __init__(self, limits: Floats) -> None:
-        self._limits = np.maximum(limits, LEAST)
-        self._box = np.minimum(self._limits, 1.0)
+    Also u ≥ `needs`·u. No part of u may both need another and be needed, and each has one need.
+    """
+
+    def __init__(self, limits: Floats, needs: Floats) -> None:
+        self._needs = needs
+        self._rules = (needs - np.eye(len(limits)))[needs.any(axis=1)]
+        self._limits = np.maximum(limits, self._allowed(np.full(len(limits), LEAST)))
+        self._box = np.minimum(self._limits, self._allowed(np.ones(len(limits))))
         self._slopes: list[Floats] = []
         self._heights: list[float] = []
         self._best, self._cost, self._rounding = np.full(len(limits), LEAST), np.inf, False
-        self.point: Floats | None = self._best if len(limits) else None
+        self.point: Floats | None = self._allowed(self._best) if len(limits) else None
         """Where the cost is wanted next, or None once the search has ended."""
         self.gap = np.inf if len(limits) else 0.0
         """By how much the best cost may lie above the least."""
@@ -63,11 +68,15 @@ class LevelMethod:
         lowest, pull = self._bound()
         self.gap = max(self._cost - lowest, 0.0)
         if self.gap > self._tolerance:
-            self.point = self._nearest_at(lowest + _LEVEL * self.gap)
+            self.point = self._allowed(self._nearest_at(lowest + _LEVEL * self.gap))
         else:  # what presses on a bound is only near it so far
             presses = np.abs(pull) * self._box > 300 * self._tolerance
-            self.point = np.where(presses, np.where(pull > 0, LEAST, self._box), self._best)
+            bounds = np.where(pull > 0, LEAST, self._box)
+            self.point = self._allowed(np.where(presses, bounds, self._best))
             self._rounding = True
+
+    def _allowed(self, point: Floats) -> Floats:
+        return np.maximum(point, self._needs @ point)
 
     def _bound(self) -> tuple[float, Floats]:
         """The lowest point of a mean of the tangents, and that mean's slope. Any mean is valid."""
@@ -75,8 +84,8 @@ class LevelMethod:
         rows = np.column_stack([slopes, -np.ones(len(slopes))])
         found = self._solve(np.zeros((count + 1,) * 2), np.eye(count + 1)[-1], rows, room)
         weights = np.nan_to_num(found.z_u).clip(0) + 1e-300
-        weights /= weights.sum()
-        pull, height = weights @ slopes, float(weights @ self._heights)
+        weights, on_rules = np.split(weights / weights[: len(slopes)].sum(), [len(slopes)])
+        pull, height = weights @ slopes + on_rules @ self._rules, float(weights @ self._heights)
         return height + float(np.minimum(LEAST * pull, self._box * pull).sum()), pull
 
     def _nearest_at(self, level: float) -> Floats:
@@ -97,7 +106,8 @@ class LevelMethod:
     def _solve(self, square: Floats, line: Floats, rows: Floats, room: Floats) -> piqp.Result:
         free, unit = np.full(len(line) - len(self._best), np.inf), self._unit
         low, high = ((end - self._best) / unit for end in (LEAST, self._box + 1e-12))
-        solver = piqp.DenseSolver()
+        rows = np.vstack([rows, np.pad(self._rules, ((0, 0), (0, len(free))))])
+        room, solver = np.append(room, 1e-12 - self._rules @ self._best), piqp.DenseSolver()
         solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-11
         solver.settings.eps_rel = solver.settings.eps_duality_gap_rel = 1e-11
         solver.setup(

@@ -101,10 +101,14 @@ class Buyers:
         choices, days = self.choices, self.scenario.timeline.days
         daily = np.array([self._shares(group)[choices.site] for group in groups]) * choices.daily
         free = (daily > 0) & (choices.limits > 0)
+        free &= ~(~free @ (choices.needs > 0))  # no capacity where there can be no power
         stake = np.array([self._stakes[group].sum() for group in groups])
         stake = np.maximum(stake, 1e-3 * daily.sum(axis=1)) + 1e-12
         unit = stake[:, None] / np.where(free, daily, 1.0)
-        searches = [LevelMethod((choices.limits / u)[f]) for u, f in zip(unit, free, strict=True)]
+        searches = [
+            LevelMethod(choices.limits[f] / u[f], choices.needs[np.ix_(f, f)] * u[f] / u[f, None])
+            for u, f in zip(unit, free, strict=True)
+        ]
         factors = np.zeros(daily.shape)
         for step in range(_MOST_STEPS):
             if not (going := [i for i, each in enumerate(searches) if each.point is not None]):

@@ -113,7 +113,9 @@ def curves_table(buyers: Buyers, chosen: Floats) -> pd.DataFrame:
             numbers = [k for k in unbuilt.tolist() if (PV in choices.each[k].parts) >= (part == PV)]
             middle = np.minimum(1.0, choices.limits[numbers] / 2)
         factors[:, numbers] = np.minimum(np.outer(_STEPS, middle), choices.limits[numbers])
-        factors = np.unique(factors, axis=0)
+        factors = np.unique(
+            factors[(factors * (1 + 1e-3) >= factors @ choices.needs.T).all(axis=1)], axis=0
+        )
         own = [k for k in numbers if part in choices.each[k].parts]
         table = {
             "curve": label,

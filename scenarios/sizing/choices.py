@@ -1,5 +1,6 @@
 """The sizes that are to be chosen. Each is a factor on the reference size of part of a site."""
 
+import itertools
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
@@ -69,6 +70,22 @@ class Choices:
             numbers[choice.site, slot] = number
             parts[choice.site, [PARTS.index(part) for part in choice.parts]] = slot
         return numbers, parts
+
+    @cached_property
+    def needs(self) -> Floats:
+        """The least factor on power (choices, choices) for each unit of one on capacity.
+
+        A battery must be able to make up its leak and reach `soc_end` within the shortest day. A
+        run excuses one that cannot, which the search would otherwise take for a saving.
+        """
+        needs, keys = np.zeros((len(self), len(self))), self.keys
+        for power, (choice, after) in enumerate(itertools.pairwise(self.each)):
+            if after.parts == (CAPACITY,):
+                start, kept = keys["soc_start"][k := choice.site], 1 - keys["self_discharge"][k]
+                end = np.fmax(keys["soc_end"][k], start)
+                share = (end - start - np.log(kept) * end) / (kept * keys["charge_efficiency"][k])
+                needs[power, power + 1] = share / 22 * keys[CAPACITY][k] / keys[POWER][k]
+        return needs
 
     def factors(self, chosen: Floats) -> dict[str, Floats]:
         """The factor (sites,) on each of `PARTS`, for the `chosen` ones (choices,)."""

@@ -37,7 +37,9 @@ def compare(name, scenario, days, *assignments):
 
 
 def mixed_town():
-    return compare("1,000 mixed members", "town", 90, "population.size=1000", MIXED)
+    return compare(
+        "1,000 mixed members", "town", 90, "population.size=1000", MIXED, "operator.foresight=day"
+    )
 
 
 def measure():

@@ -9,7 +9,11 @@ from support.stores import random_stores
 ALL_THREE = {"battery_kw": 4, "ev_kwh": 60, "ev_kw": 7.4, "heat_pump_kw": 3, "heat_store_kwh": 12}
 RUNS = {
     "town": {},
-    "town for 14 days, dual": {"time.days": 14, "allocation.rule": "dual"},
+    "town for 14 days, dual": {
+        "time.days": 14,
+        "allocation.rule": "dual",
+        "operator.foresight": "day",
+    },
     "town of 16, exact": {"population.size": 16, "operator.policy": "fixed"},
     "town of 2,000": {"population.size": 2000},
     "town with cars and heat": {"population.ev_share": 0.5, "population.heat_pump_share": 0.5},

@@ -252,3 +252,39 @@ def test_the_command_meets_the_reference_case_and_replaces_only_a_sizing(shared)
     assert gridpact("size", case, "--out", "sized").status == 2
     assert gridpact("size", case, "--out", "sized", "--overwrite").status == 0
     assert gridpact("size", case, "--out", "sized/inputs", "--overwrite").status == 2
+
+
+MIXED = {
+    "tariff.feed_in": [0.05, 0.0, -0.02],
+    "tariff.demand_charge": [0, 0, 0.4],
+    "sharing": [{}, {}, {"fee": 0.04}, {"incentive": 0.04}],
+    "time.step_minutes": [60, 30],
+    "time.timezone": [None, "Europe/Vienna"],
+    "population.ev_share": [0, 0.7],
+    "population.heat_pump_share": [0, 0.7],
+    "defaults.shift_share": [0, 0.1],
+    "defaults.self_discharge": [0, 0.02],
+    "defaults.soc_end": [None, 0.5],
+    "defaults.wear": [None, 0.002],
+    "defaults.export_limit_kw": [None, None, 1],
+    "assets": [[ROOF, WHOLE], [APART], [ROOF | APART | {"name": "both"}]],
+    "sizing": [None, None, OWN],
+}
+
+
+@pytest.mark.parametrize("seed", [1, 2, 29, 55])
+def test_with_any_features_no_nearby_size_is_cheaper_and_a_run_agrees(seed):
+    rng = np.random.default_rng(seed)
+    keys = {key: values[rng.integers(len(values))] for key, values in MIXED.items()}
+    keys |= {"population.size": 3, "time.days": 2, "time.start": "2025-03-29", "seed": seed}
+    keys |= {"time.lookahead_hours": 0, "operator.policy": "fixed", "operator.tie_line_kw": None}
+    try:
+        found = size(load_scenario("town", keys))
+    except InputError as error:
+        assert "gain more by curtailing" in str(error)
+        return
+    whole = found.cost + found.summary["own_capital_cost"]
+    assert found.summary["converged"] and found.curves["cost"].min() >= whole - 1e-4
+    assert found.summary["gain_from_buying_together"] >= -1e-4
+    cost = run(found.scenario, report=False).summary["equilibrium"]["coalition_cost"]
+    assert cost == pytest.approx(found.cost, abs=1e-4)
