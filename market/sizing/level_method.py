@@ -10,8 +10,8 @@ import piqp
 
 from gridpact.market.arrays import Floats, Ints
 
-LEAST = 1e-5
-"""Stands for zero, at which nothing has a slope."""
+_LEAST = 1e-5
+"""This share of the smallest size that matters stands for zero, at which nothing has a slope."""
 _TOLERANCE, _LEVEL = 1e-7, 0.3
 _GROWTH, _ENDLESS = 8.0, 1e5
 
@@ -19,17 +19,20 @@ _GROWTH, _ENDLESS = 8.0, 1e5
 class LevelMethod:
     """Over 0 ≤ u ≤ `limits`, which may be infinite. Both u and the cost should be of order 1.
 
+    `usual` is a size that a user would think of for each part.
     Also u ≥ `needs`·u. No part of u may both need another and be needed, and each has one need.
     """
 
-    def __init__(self, limits: Floats, needs: Floats) -> None:
+    def __init__(self, limits: Floats, usual: Floats, needs: Floats) -> None:
+        self._least = _LEAST * np.minimum(np.minimum(limits, 10 * usual), 1.0)
         self._needs = needs
         self._rules = (needs - np.eye(len(limits)))[needs.any(axis=1)]
-        self._limits = np.maximum(limits, self._allowed(np.full(len(limits), LEAST)))
+        self._limits = np.maximum(limits, self._allowed(self._least))
         self._box = np.minimum(self._limits, self._allowed(np.ones(len(limits))))
+        self._lowest = -np.inf
         self._slopes: list[Floats] = []
         self._heights: list[float] = []
-        self._best, self._cost, self._rounding = np.full(len(limits), LEAST), np.inf, False
+        self._best, self._cost, self._rounding = self._least, np.inf, False
         self.point: Floats | None = self._allowed(self._best) if len(limits) else None
         """Where the cost is wanted next, or None once the search has ended."""
         self.gap = np.inf if len(limits) else 0.0
@@ -37,7 +40,12 @@ class LevelMethod:
 
     @property
     def best(self) -> Floats:
-        return np.where(self._best > 1.001 * LEAST, self._best, 0.0)
+        return np.where(self._best > 1.001 * self._least, self._best, 0.0)
+
+    @property
+    def lowest(self) -> float:
+        """No point costs less."""
+        return self._lowest
 
     @property
     def converged(self) -> bool:
@@ -51,7 +59,9 @@ class LevelMethod:
 
     @property
     def _tolerance(self) -> float:
-        return _TOLERANCE * max(1.0, float(self._best.sum()))
+        """It follows the money that can be spent, and is wider where there is much to choose."""
+        spent = max(float(self._best.sum()), float(np.clip(self._box.sum(), 1e-3, 1.0)))
+        return _TOLERANCE * spent * float(np.clip(len(self._best) / 6, 1, 10)) ** 2
 
     def tell(self, cost: float, slope: Floats) -> None:
         """Take the cost and its slope at `point`, and choose the next one."""
@@ -66,12 +76,12 @@ class LevelMethod:
         pressed = self._best > 0.5 * self._box
         self._box = np.minimum(np.where(pressed, _GROWTH * self._box, self._box), self._limits)
         lowest, pull = self._bound()
-        self.gap = max(self._cost - lowest, 0.0)
+        self.gap, self._lowest = max(self._cost - lowest, 0.0), lowest
         if self.gap > self._tolerance:
             self.point = self._allowed(self._nearest_at(lowest + _LEVEL * self.gap))
         else:  # what presses on a bound is only near it so far
             presses = np.abs(pull) * self._box > 300 * self._tolerance
-            bounds = np.where(pull > 0, LEAST, self._box)
+            bounds = np.where(pull > 0, self._least, self._box)
             self.point = self._allowed(np.where(presses, bounds, self._best))
             self._rounding = True
 
@@ -86,12 +96,12 @@ class LevelMethod:
         weights = np.nan_to_num(found.z_u).clip(0) + 1e-300
         weights, on_rules = np.split(weights / weights[: len(slopes)].sum(), [len(slopes)])
         pull, height = weights @ slopes + on_rules @ self._rules, float(weights @ self._heights)
-        return height + float(np.minimum(LEAST * pull, self._box * pull).sum()), pull
+        return height + float(np.minimum(self._least * pull, self._box * pull).sum()), pull
 
     def _nearest_at(self, level: float) -> Floats:
         slopes, room, count = self._around_best()
         found = self._solve(np.eye(count), np.zeros(count), slopes, room + level - self._cost)
-        return np.clip(self._best + self._unit * np.nan_to_num(found.x), LEAST, self._box)
+        return np.clip(self._best + self._unit * np.nan_to_num(found.x), self._least, self._box)
 
     def _around_best(self) -> tuple[Floats, Floats, int]:
         """The tangents' slopes, and how far each lies below the best cost at the best point."""
@@ -105,7 +115,7 @@ class LevelMethod:
 
     def _solve(self, square: Floats, line: Floats, rows: Floats, room: Floats) -> piqp.Result:
         free, unit = np.full(len(line) - len(self._best), np.inf), self._unit
-        low, high = ((end - self._best) / unit for end in (LEAST, self._box + 1e-12))
+        low, high = ((end - self._best) / unit for end in (self._least, self._box + 1e-12))
         rows = np.vstack([rows, np.pad(self._rules, ((0, 0), (0, len(free))))])
         room, solver = np.append(room, 1e-12 - self._rules @ self._best), piqp.DenseSolver()
         solver.settings.eps_abs = solver.settings.eps_duality_gap_abs = 1e-11

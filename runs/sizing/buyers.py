@@ -106,7 +106,9 @@ class Buyers:
         stake = np.maximum(stake, 1e-3 * daily.sum(axis=1)) + 1e-12
         unit = stake[:, None] / np.where(free, daily, 1.0)
         searches = [
-            LevelMethod(choices.limits[f] / u[f], choices.needs[np.ix_(f, f)] * u[f] / u[f, None])
+            LevelMethod(
+                choices.limits[f] / u[f], 1 / u[f], choices.needs[np.ix_(f, f)] * u[f] / u[f, None]
+            )
             for u, f in zip(unit, free, strict=True)
         ]
         factors = np.zeros(daily.shape)
@@ -126,9 +128,10 @@ class Buyers:
             factors[i, free[i]] = search.best * unit[i, free[i]]
             at_limit = factors[i] > (1 - 1e-9) * choices.limits
             factors[i] = choices.tidied(np.where(at_limit, choices.limits, factors[i]))
-        gap = stake * days * [search.gap for search in searches]
+        cost, lowest = self.costs(groups, factors), stake * days * [s.lowest for s in searches]
+        gap = np.where(free.any(axis=1), np.maximum(cost - lowest, 0.0), 0.0)
         converged = all(search.converged for search in searches)
-        return Bought(factors, self.costs(groups, factors), gap, converged)
+        return Bought(factors, cost, gap, converged)
 
     def costs_and_slopes(self, groups: Sequence[Ints], factors: Floats) -> tuple[Floats, Floats]:
         """Each slope is a central difference in one meter's cost, at the internal price."""

@@ -288,3 +288,10 @@ def test_with_any_features_no_nearby_size_is_cheaper_and_a_run_agrees(seed):
     assert found.summary["gain_from_buying_together"] >= -1e-4
     cost = run(found.scenario, report=False).summary["equilibrium"]["coalition_cost"]
     assert cost == pytest.approx(found.cost, abs=1e-4)
+
+
+def test_a_small_asset_among_large_members_is_not_taken_for_nothing():
+    roof = {"name": "roof", "pv": at(12, 1), "capital_cost": 730, "max_scale": 2} | TEN_YEARS
+    assert size(inline({"a": {"load": 20_000}}, {"assets": [roof]})).scale == {
+        "roof": pytest.approx(2, 1e-3)
+    }
