@@ -11,6 +11,7 @@ from gridpact.scenarios.needs import Needs
 from gridpact.scenarios.reading.clock import Flags
 from gridpact.scenarios.roster import Roster
 from gridpact.scenarios.schema.adoption import OfferKeys
+from gridpact.scenarios.schema.sizing import daily_annuity
 from gridpact.scenarios.timeline import Timeline
 
 PV = "pv"
@@ -76,12 +77,11 @@ class Offers:
         """The ownership table's columns (n,) on a `day`, from its `columns` of the schedule."""
         investment, capital, fuel = np.zeros((3, len(self.members.names)))
         for device, offer in self.by_device.items():
-            rate, years = offer.terms.discount_rate, offer.terms.lifetime_years
-            annuity = rate / (1 - (1 + rate) ** -years) if rate > 1e-9 else 1 / years
+            annuity = daily_annuity(offer.terms.discount_rate, offer.terms.lifetime_years)
             for k, since in bought.get(device, {}).items():
                 price = self.price(device, since)
                 investment[k] += price * (since == day)
-                capital[k] += price * annuity / DAYS_A_YEAR
+                capital[k] += price * annuity
                 if offer.fuel_cost:
                     used_kwh = self.timeline.step_h * columns[f"{device}_used_kw"][k].sum()
                     fuel[k] += offer.fuel_cost * used_kwh

@@ -29,7 +29,8 @@ class LevelMethod:
         self._rules = (needs - np.eye(len(limits)))[needs.any(axis=1)]
         self._limits = np.maximum(limits, self._allowed(self._least))
         self._box = np.minimum(self._limits, self._allowed(np.ones(len(limits))))
-        self._lowest = -np.inf
+        self.lowest = -np.inf
+        """No point costs less."""
         self._slopes: list[Floats] = []
         self._heights: list[float] = []
         self._best, self._cost, self._rounding = self._least, np.inf, False
@@ -41,11 +42,6 @@ class LevelMethod:
     @property
     def best(self) -> Floats:
         return np.where(self._best > 1.001 * self._least, self._best, 0.0)
-
-    @property
-    def lowest(self) -> float:
-        """No point costs less."""
-        return self._lowest
 
     @property
     def converged(self) -> bool:
@@ -76,7 +72,7 @@ class LevelMethod:
         pressed = self._best > 0.5 * self._box
         self._box = np.minimum(np.where(pressed, _GROWTH * self._box, self._box), self._limits)
         lowest, pull = self._bound()
-        self.gap, self._lowest = max(self._cost - lowest, 0.0), lowest
+        self.gap, self.lowest = max(self._cost - lowest, 0.0), lowest
         if self.gap > self._tolerance:
             self.point = self._allowed(self._nearest_at(lowest + _LEVEL * self.gap))
         else:  # what presses on a bound is only near it so far

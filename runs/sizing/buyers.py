@@ -1,7 +1,7 @@
 """The best sizes for groups of members, each of which buys and shares by itself."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -168,7 +168,7 @@ class Buyers:
         """All members, and each one's part of each asset, as in a run."""
         assets = self.scenario.assets
         sizes = np.append(factors, 1.0)[self.choices.slots[0][assets.site]]
-        return replace(Meters(assets.site, assets.share, sizes), owner_ids=assets.owner_ids)
+        return Meters(assets.site, assets.share, sizes, assets.owner_ids)
 
     def _shares(self, group: Ints) -> Floats:
         """The `group`'s share (sites,) of each member and asset."""
