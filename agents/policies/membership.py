@@ -193,10 +193,10 @@ class MergeAndSplit(MembershipPolicy):
     def _leaving(self, view: MembershipView, name: str, members: list[int]) -> list[int]:
         """The group that gains most by leaving. One who leaves alone also saves the fee."""
         saving = view.day.declared_cost_alone - view.day.declared_cost
-        poorest = min(members, key=saving.__getitem__)
-        options = [view.blocking(name), ([poorest], view.fee - float(saving[poorest]))]
-        group, gain = max(options, key=lambda each: each[1] - self.least_gain * len(each[0]))
-        return group if gain > self.least_gain * len(group) + view.tolerance else []
+        poorest = members[_ranked(-saving[members], view.tolerance)[0]]
+        options = [([], 0.0), view.blocking(name), ([poorest], view.fee - float(saving[poorest]))]
+        worth = np.array([gain - self.least_gain * len(group) for group, gain in options])
+        return options[_ranked(worth, view.tolerance)[0]][0]
 
     def _mergers(
         self, view: MembershipView, sides: list[tuple[str, list[int]]]
@@ -214,16 +214,23 @@ class MergeAndSplit(MembershipPolicy):
         gains = view.savings(sides[i][1] + sides[j][1] for i, j in pairs)
         gains -= needed[np.array(pairs)].sum(axis=1)
         merged, trials = set[int](), 0
-        for best in np.argsort(-gains, kind="stable").tolist():
-            if gains[best] <= view.tolerance or trials == _MOST_TRIALS:
+        for best in _ranked(gains, view.tolerance):
+            if trials == _MOST_TRIALS:
                 return
-            if not merged.isdisjoint(pair := pairs[best]):
+            if gains[best] <= view.tolerance or not merged.isdisjoint(pair := pairs[best]):
                 continue
             (_, first), (_, second) = sides[pair[0]], sides[pair[1]]
             parts, trials = np.split(view.split(first + second), [len(first)]), trials + 1
             if all(p.sum() >= needed[i] - view.tolerance for p, i in zip(parts, pair, strict=True)):
                 merged.update(pair)
                 yield sides[pair[0]], sides[pair[1]]
+
+
+def _ranked(values: Floats, tolerance: float) -> list[int]:
+    """Positions from the largest value down. Values that only rounding parts keep their order."""
+    order = np.argsort(-values, kind="stable")
+    rank = np.cumsum(np.diff(values[order], prepend=np.inf) < -tolerance)
+    return [int(k) for k in order[np.lexsort((order, rank))]]
 
 
 def _size(day: DayResult) -> Floats:

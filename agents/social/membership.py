@@ -91,7 +91,8 @@ class _Games:
             return [], 0.0
         seed, day = self._allocator.scenario.settings.seed, self._settled.day.index
         if (verdict := found.stability) is None:
-            game = replace(found.game, tally=Tally())
+            # A search must not count among the day's solves. A copy forgets the costs known.
+            game = found.game if found.game.knows_every_cost else replace(found.game, tally=Tally())
             verdict = stability(game, found.shares, generator(seed, "blocking", coalition, day))
         return found.plan.players[verdict.group].tolist(), verdict.gain
 

@@ -26,7 +26,7 @@ def stability(game: CostGame, shares: Floats, rng: np.random.Generator) -> Stabi
     """Exact if the game knows every cost already, and a search otherwise."""
     tolerance, exact, bound = 10 * game.noise, game.knows_every_cost or len(game) == 1, np.inf
     if exact:
-        gain, group = _most_gain(game.every_cost, shares)
+        gain, group = _most_gain(game.every_cost, shares, game.noise)
     else:
         search = _Search(game, shares)
         if game.scheduler.by_price:
@@ -39,17 +39,20 @@ def stability(game: CostGame, shares: Floats, rng: np.random.Generator) -> Stabi
     return Stability(exact, True if exact or bound <= tolerance else None, 0.0, group[:0])
 
 
-def _most_gain(costs: Floats, shares: Floats) -> tuple[float, Ints]:
-    """Coalitions are taken in blocks, since one more array of 2ⁿ may not fit in memory."""
+def _most_gain(costs: Floats, shares: Floats, noise: float) -> tuple[float, Ints]:
+    """The largest gain, and the first group that has it, so that rounding decides no tie.
+
+    Coalitions are taken in blocks, since one more array of 2ⁿ may not fit in memory.
+    """
     half = len(shares) // 2
     low, high = (_subset_sums(part) for part in (shares[:half], shares[half:]))
     blocks = costs.reshape(len(high), len(low))
-    row = int(
-        np.argmax([paid + (low - block).max() for paid, block in zip(high, blocks, strict=True)])
-    )
-    column = int((low - blocks[row]).argmax())
+    most = high + [(low - block).max() for block in blocks]
+    enough = most.max() - noise
+    row = int(np.argmax(most >= enough))
+    column = int(np.argmax(high[row] + (low - blocks[row]) >= enough))
     group = np.flatnonzero((row << half | column) >> np.arange(len(shares)) & 1)
-    return float(high[row] + low[column] - blocks[row, column]), group
+    return float(most.max()), group
 
 
 def _subset_sums(values: Floats) -> Floats:
@@ -69,8 +72,10 @@ class _Search:
         self.bound = np.inf
 
     def best(self) -> tuple[float, Ints]:
-        key = max(self._tried, key=self._tried.__getitem__)
-        return self._tried[key], np.flatnonzero(np.frombuffer(key, np.bool_))
+        most = max(self._tried.values())
+        tied = (key for key, gain in self._tried.items() if gain >= most - self._game.noise)
+        first = min(tied, key=lambda key: key[::-1])  # in the order of bit masks
+        return most, np.flatnonzero(np.frombuffer(first, np.bool_))
 
     def follow_prices(self, rng: np.random.Generator, tolerance: float) -> None:
         """Drift towards the members who pay more than the group's own price would charge them."""

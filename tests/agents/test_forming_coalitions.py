@@ -56,6 +56,40 @@ def test_those_who_gain_more_than_their_fees_merge(fee, last):
     assert coalitions(run(inline(TRIO, keys), report=False)) == [["none"] * 3] + [last] * 3
 
 
+@pytest.mark.parametrize("extra", [0, 1e-10, -1e-10])
+@pytest.mark.parametrize(
+    ("keys", "second"),
+    [
+        ({"defaults.coalition": "none"}, ["group_1", "group_1", "none"]),
+        ({"allocation.rule": "equal"}, ["group_1", "group_1", "none"]),
+        ({"allocation.rule": "equal", "membership.fee": 0.6}, ["none", "main", "main"]),
+    ],
+)
+def test_rounding_decides_no_tie(keys, second, extra):
+    # Either buyer could take all of the PV.
+    rivals = TRIO | {"b": {"load": 0.0, "pv": at(12, 5)}, "c": {"load": at(12, 4 + extra)}}
+    assert coalitions(run(inline(rivals, FORMING | keys), report=False))[1] == second
+
+
+@pytest.mark.parametrize("tested", [True, False])
+def test_the_group_that_gains_most_is_exact_wherever_every_cost_is_known(tested):
+    gains = []
+
+    class Asker(MembershipPolicy):
+        def choose(self, view):
+            groups = [[k for k in range(11) if mask >> k & 1] for mask in range(1, 2**11)]
+            most = max(view.savings(groups) - [view.day.saving[group].sum() for group in groups])
+            gains.append((view.blocking("main")[1], most))
+            return {}
+
+    keys = {"time.days": 8, "population.size": 11, "population.mix": {}, "operator.policy": "fixed"}
+    keys |= {"membership.policy": Asker, "allocation.stability": tested}
+    run(load_scenario("town", keys), report=False, workers=1)
+    found, most = np.array(gains).T
+    assert most.max() > 0.01
+    assert_allclose(found, most, atol=1e-6)
+
+
 @pytest.mark.parametrize("more", [{}, {"time.lookahead_hours": 12, "allocation.stability": False}])
 def test_coalitions_form_alike_in_a_run_that_was_interrupted(more):
     keys = FORMING | {"defaults.coalition": "none", "allocation.rule": "equal"} | more
