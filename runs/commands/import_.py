@@ -89,10 +89,10 @@ def command(
     given |= {"header_row": header_row, "unmatched": unmatched, "start": start, "every": every}
     settings = {key: value for key, value in given.items() if value not in (None, [])}
     request = Request(files or [], mapping, out, name or [], settings)
-    imported = carry_out(request)
+    imported, skipped = carry_out(request), request.files()[1]
     out = out or new_folder_name("imported", Path())
     written = files_of(imported, out)
     write_new(out, written)
-    print(*describe_import(imported, request.files()[1]), sep="\n")
+    print(*describe_import(imported, skipped), sep="\n")
     print(f"Wrote {', '.join(written)} to {out}.")
     print(f"Enter batteries and prices there. Next: gridpact run {out / 'scenario.toml'}")

@@ -187,3 +187,9 @@ def test_a_new_meters_total_leaves_a_gap_that_says_why():
     kwh = [*(9000 + pd.Series(H1).cumsum()), *(300 + pd.Series(H1).cumsum())]
     said = gridpact("import", write("home.csv", rows(FORTNIGHT[:48], kWh=kwh))).out
     assert_says(said, "line 26", "starts anew at 300.25")
+
+
+def test_the_new_folder_is_not_among_what_was_passed_over():
+    write("home.csv", rows(kW=H1))
+    finished = gridpact("import", ".")
+    assert finished.status == 0 and "was not read" not in finished.out
