@@ -11,8 +11,8 @@ from gridpact.runs.sweeps.rows import OK, PENDING
 from gridpact.runs.verdicts import count
 
 NOISE = 1e-7
-_INITIAL_PRICE = re.compile(r"tariff\.bands(\..+\.price)?")
 """Less than this is the rounding of the solvers."""
+_INITIAL_PRICE = re.compile(r"tariff\.bands(\..+\.price)?")
 _HEADLINES = (
     "equilibrium.bill",
     "allocation.saving",

@@ -76,7 +76,8 @@ def _as_members(doubt: Doubt, likely: Sequence[Series]) -> Iterator[Answer]:
     if _take_turns(live) or len(_by_first_words(likely)) > 1:
         return
     few = len(odd) <= len(rest) > 1 and not any(s.wording.role for s in odd)
-    if few := bool(few and doubt.odd and _plainly(rest)):
+    few = few and bool(doubt.odd and _plainly(rest))
+    if few:
         names = [s.key or s.name for s in odd]
         yield Answer(f"all but {listing(names, 3)} are members", {"ignore": names})
     alike = len(plausible) == len(likely) and len({s.wording.role for s in likely}) == 1

@@ -194,13 +194,13 @@ def _tell_unused(download: Download) -> None:
     if empty := [s.name for s in download.series if not (s.has_readings or s.key)]:
         download.notes.append(f"Empty, and so unused: {listing(empty)}.")
     battery = [title for title in titles if vocabulary.says(vocabulary.BATTERY, title)]
-    if battery and "load" not in {stream.role for stream in download.streams}:
+    roles = {stream.role for stream in download.streams}
+    if battery and "load" not in roles:
         download.warnings.append(
             f"{download.entry.path} shows a battery in {listing(battery)}, but no load of its own. "
             "A load taken from the grid's meter has the battery's charging and discharging inside "
             "it, so a battery in members.csv would count twice. Download the consumption too."
         )
-    roles = {stream.role for stream in download.streams}
     direct = [title for title in titles if vocabulary.says(vocabulary.SELF_CONSUMED, title)]
     if direct and not ("pv" in roles and roles & {*INWARD}):
         download.warnings.append(

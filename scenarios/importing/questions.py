@@ -15,6 +15,7 @@ from gridpact.scenarios.reading.options import Answer, Question
 _MOST_SHOWN = 24
 _SMALL = 40
 """Few members' readings in kW or kWh are mostly above this, and few in W or Wh are below it."""
+_AS_ZERO = Answer("negative readings are errors, and count as 0", {"negatives": "zero"})
 
 
 def about_meaning(
@@ -42,7 +43,7 @@ def check_signs(uses: Sequence[Use], entry: FileEntry, stated: bool) -> None:
             raise Question(
                 f"{entry.path}: {use.series.title!r} is often negative, which export cannot be.",
                 _turned(uses, signed),
-                Answer("negative readings are errors, and count as 0", {"negatives": "zero"}),
+                _AS_ZERO,
             )
     for each, _, role in (use for use in uses if use.role in INWARD and not stated):
         night = each.channel.values[each.channel.group.clock_s // 3600 % 24 < 3]
@@ -58,7 +59,7 @@ def check_signs(uses: Sequence[Use], entry: FileEntry, stated: bool) -> None:
                 f"{entry.path}: {each.title!r} is often negative, which load cannot be. Pass "
                 "--net if it is import minus export.",
                 net,
-                Answer("negative readings are errors, and count as 0", {"negatives": "zero"}),
+                _AS_ZERO,
             )
 
 

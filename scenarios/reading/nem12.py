@@ -15,6 +15,7 @@ from gridpact.market.errors import InputError
 from gridpact.scenarios.reading import words
 from gridpact.scenarios.reading.numbers import parse_number
 from gridpact.scenarios.reading.table import Table, join_cells, trimmed
+from gridpact.scenarios.timeline import DAY_MINUTES
 
 _FLOWS = {"E": "import", "B": "export", "D": "import", "A": "export"}
 """By the first letter of a stream's suffix. The others are reactive or check readings."""
@@ -22,7 +23,6 @@ _AVERAGE_OF = {"D": "E", "A": "B"}
 """These average a meter and its check meter, and count only where the meter's own are absent."""
 _QUALITY = re.compile(r"[AEFNSV](\d\d)?")
 _MARKET_TIME = "+10:00"
-_DAY_MINUTES = 1440
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ def from_nem12(table: Table, notes: list[str], warnings: list[str]) -> Table:
         name = day.stream.name
         front = join_cells([name, f"stream {day.stream.suffix}", units[name], day.date], ",")
         records.append(f"{front},{_converted(day, minutes, units[name])}")
-    starts = (divmod(minute, 60) for minute in range(0, _DAY_MINUTES, minutes))
+    starts = (divmod(minute, 60) for minute in range(0, DAY_MINUTES, minutes))
     times = (f"{hour:02}:{minute:02}{_MARKET_TIME}" for hour, minute in starts)
     header = ["name", "stream", "unit", "date", *times]
     lines = table.lines[np.array([day.index for day in days])]
@@ -89,7 +89,7 @@ def _days(table: Table, warnings: list[str]) -> Iterator[_Day]:
         if row[0] == "200":
             stream, day = _stream(row, table.place(index)), None
         elif row[0] == "300" and stream and len(row) > 1:
-            count = _DAY_MINUTES // stream.minutes
+            count = DAY_MINUTES // stream.minutes
             values, after = _values(row[2:], count)
             if len(values) != count:
                 faults.append(
@@ -164,7 +164,7 @@ def _idle_days(days: list[_Day], label: str, notes: list[str]) -> list[_Day]:
     for own in streams.values():
         first, last = min(own), max(own)
         stream = own[first].stream
-        zeros = ",".join("0" * (_DAY_MINUTES // stream.minutes))
+        zeros = ",".join("0" * (DAY_MINUTES // stream.minutes))
         idle = [
             replace(day, stream=stream, values=zeros)
             for date, day in metered.get(stream.nmi, {}).items()

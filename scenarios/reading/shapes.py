@@ -6,6 +6,7 @@ import numpy as np
 
 from gridpact.market.arrays import Floats
 from gridpact.scenarios.reading.channels import Channel
+from gridpact.scenarios.reading.stamps import DAY_S
 from gridpact.scenarios.reading.tracks import looks_cumulative
 from gridpact.scenarios.reading.words import KW_PER_UNIT, KWH_PER_UNIT, SUMMARY, fold
 
@@ -22,6 +23,10 @@ def amounts(channel: Channel) -> Floats:
     return values
 
 
+def _is_running_total(channel: Channel) -> bool:
+    return looks_cumulative(channel.values[np.argsort(channel.group.clock_s, kind="stable")])
+
+
 def daily_course(channel: Channel) -> str:
     """How a series runs: as the "sun", a "shifted sun" on a distant clock, a "device" or a "load".
 
@@ -30,7 +35,7 @@ def daily_course(channel: Channel) -> str:
     values, clock_s = np.abs(np.nan_to_num(amounts(channel))), channel.group.clock_s
     if not values.any():
         return "none"
-    live = np.isin(clock_s // 86_400, clock_s[values > 0] // 86_400)
+    live = np.isin(clock_s // DAY_S, clock_s[values > 0] // DAY_S)
     values, hours = values[live], clock_s[live] // 3600 % 24
     lit = values > 0.005 * np.quantile(values[values > 0], 0.8, method="lower")
     counts = np.bincount(hours, minlength=24)
@@ -53,7 +58,7 @@ def is_steady(values: Floats) -> bool:
 
 def counts_rows_or_time(channel: Channel) -> bool:
     values, clock_s = np.nan_to_num(channel.values[:50], posinf=-1), channel.group.clock_s[:50]
-    is_time = any((np.abs(values / unit - clock_s) < 86_400).all() for unit in (1, 1e3, 1e9))
+    is_time = any((np.abs(values / unit - clock_s) < DAY_S).all() for unit in (1, 1e3, 1e9))
     return is_time or bool(len(values) > 9 and values[0] <= 1 and (np.diff(values) == 1).all())
 
 
@@ -77,7 +82,7 @@ def restarts_daily(channel: Channel) -> bool:
     order = np.argsort(channel.group.clock_s, kind="stable")
     steps = np.diff(channel.values[order])
     rises, falls = (steps > 0).sum(), (steps < 0).sum()
-    return bool(1 < falls <= np.ptp(channel.group.clock_s) / 86_400 + 1 and rises > 5 * falls)
+    return bool(1 < falls <= np.ptp(channel.group.clock_s) / DAY_S + 1 and rises > 5 * falls)
 
 
 def is_sum(whole: Channel, parts: Sequence[Channel]) -> bool:
@@ -103,8 +108,8 @@ def repeats(copy: Channel, original: Channel) -> bool:
     if copy.unit in KW_PER_UNIT:
         step_h = np.median(np.abs(np.diff(copy.group.clock_s))) / 3600
         own = own * KW_PER_UNIT[copy.unit] * step_h
-    elif looks_cumulative(copy.values[np.argsort(copy.group.clock_s, kind="stable")]):
-        if looks_cumulative(original.values[np.argsort(copy.group.clock_s, kind="stable")]):
+    elif _is_running_total(copy):
+        if _is_running_total(original):
             return False
         own = own * KWH_PER_UNIT[copy.unit]
     elif 2 < len(read) < 0.6 * np.isfinite(kwh).sum():

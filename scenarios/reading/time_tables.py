@@ -72,8 +72,8 @@ def _read(source: Source, options: Options, apart: bool) -> Sequence[TimeTable]:
         return [_time_table(part, above, options, [*notes]) for part, above in parts]
 
     try:
-        abreast = (own for part in tables_across(body) for own in tables_abreast(part))
-        whole = read([(part, titles) for part in (abreast if apart else tables_abreast(body))])
+        across = tables_across(body) if apart else [body]
+        whole = read([(own, titles) for part in across for own in tables_abreast(part)])
     except InputError:
         if not apart or len(stacked := stacked_tables(table, body, titles, options)) < 2:
             raise

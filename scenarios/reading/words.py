@@ -62,7 +62,6 @@ BOOKKEEPING = any_of("revis* creat* updat* modif* export* download*")
 TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|totaal|totale)\W*", re.I)
 SUMMARY = any_of("total* sum summe gesamt* totaal all overall community aggregate* average mean")
 ENERGY = any_of("energ* usage consumption *verbrauch verbruik consumo consommation")
-NET = re.compile(r"net(_(usage|consumption|load|energy|power))?")
 ZONE = any_of("time_?zone zeitzone tijdzone fuseau tz utc_?offset")
 TARIFF_PERIOD = re.compile(
     r"\b(day|night|overnight|(super.?)?((off|on|mid|part|partial).?)?peak|shoulder|"
@@ -90,6 +89,7 @@ MEASURE = any_of(
     "energy power act active aprt ret fund lag lead min max avg mean counter analog reading "
     "register value read net peak actual forecast"
 )
+"""Words for what is measured, which members' names do not differ in."""
 OBIS = re.compile(r"(?:\d-\d+:)?(?<![\d.])([12])\.(?:5|7|8|9|29)\.(\d)(?![\d.])(?:\*\d+)?")
 """A meter's standard code for active import (1) or export (2), and its tariff or 0 for all."""
 _ROLES = {

@@ -9,7 +9,7 @@ import pytest
 from gridpact.scenarios import load_scenario
 from support.command import gridpact
 from support.downloads import FORTNIGHT, NIGHT, QUARTERS, SUN, imported, in_kw, pv_of
-from support.lookalikes import settled
+from support.importer import settled
 from support.meters import H1, H2, TIMES, assert_says, load_of, read, refusal, rows, write
 
 BOUGHT = np.maximum(np.subtract(H2, SUN), 0).tolist()

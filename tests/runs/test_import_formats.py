@@ -9,8 +9,9 @@ import pytest
 from gridpact.scenarios.reading import parquet
 from support.command import gridpact
 from support.downloads import imported
-from support.lookalikes import BOUGHT, HOURS, LOAD, METERED, NO_PV, SOLD, assert_members, profiles
+from support.importer import assert_members, profiles
 from support.meters import assert_says, load_of, read, write
+from support.sample_home import BOUGHT, HOURS, LOAD, METERED, NO_PV, SOLD
 
 DAY = [0.25, 0.5] * 24
 KW = [0.5, 1.0] * 24

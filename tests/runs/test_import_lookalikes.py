@@ -7,19 +7,10 @@ import pandas as pd
 import pytest
 
 from support.command import gridpact
-from support.lookalikes import (
-    CASES,
-    HOURS,
-    LOAD,
-    PV,
-    assert_members,
-    commands_in,
-    lines,
-    profiles,
-    saved,
-    settled,
-)
+from support.importer import assert_members, commands_in, profiles, settled
+from support.lookalikes import CASES, saved
 from support.meters import assert_says, rows, write
+from support.sample_home import HOURS, LOAD, PV, lines
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -8,21 +8,9 @@ import pytest
 
 from support.command import gridpact
 from support.downloads import SUN, imported, in_kw, pv_of
-from support.lookalikes import (
-    BOUGHT,
-    GROSS,
-    HOURS,
-    LOAD,
-    NO_PV,
-    PV,
-    SOLD,
-    assert_members,
-    commands_in,
-    lines,
-    profiles,
-    settled,
-)
+from support.importer import assert_members, commands_in, profiles, settled
 from support.meters import H1, H2, assert_says, load_of, rows, text, write
+from support.sample_home import BOUGHT, GROSS, HOURS, LOAD, NO_PV, PV, SOLD, lines
 
 
 def corrected(old, new):

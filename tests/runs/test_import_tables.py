@@ -9,22 +9,9 @@ import pytest
 
 from support.command import gridpact
 from support.downloads import imported
-from support.lookalikes import (
-    BOUGHT,
-    GROSS,
-    HOURS,
-    LOAD,
-    METERED,
-    NO_PV,
-    PV,
-    SOLD,
-    assert_members,
-    commands_in,
-    lines,
-    profiles,
-    settled,
-)
+from support.importer import assert_members, commands_in, profiles, settled
 from support.meters import assert_says, load_of, read, refusal, rows, write
+from support.sample_home import BOUGHT, GROSS, HOURS, LOAD, METERED, NO_PV, PV, SOLD, lines
 
 
 def two_blocks(top, form, second_top, second_form=None):

@@ -3,22 +3,24 @@
 All describe the same home over three days, so that each has the same right answer.
 """
 
-import shlex
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from support.command import gridpact
-from support.downloads import SUN
-from support.meters import H1, write
-
-HOURS = pd.date_range("2025-06-13", periods=72, freq="h")
-LOAD = np.array(H1 * 3) / 2 + np.arange(72) % 7 / 40
-PV = np.array(SUN * 3) * np.repeat([1, 0.8, 1.2], 24)
-BOUGHT, SOLD = np.maximum(LOAD - PV, 0), np.maximum(PV - LOAD, 0)
-ON = np.arange(72) % 5 == 0
-GROSS, METERED, NO_PV = [(LOAD, PV)], [(BOUGHT, SOLD)], [(LOAD, None)]
+from support.meters import write
+from support.sample_home import (
+    BOUGHT,
+    GROSS,
+    HOURS,
+    LOAD,
+    METERED,
+    NO_PV,
+    ON,
+    PV,
+    SOLD,
+    days,
+    lines,
+)
 
 
 class Case(NamedTuple):
@@ -27,67 +29,6 @@ class Case(NamedTuple):
     content: str
     members: list
     answer: int | None = None
-
-
-def lines(form, times=HOURS):
-    """A line for each hour, from a format with the fields below."""
-    found = []
-    for k, t in enumerate(times):
-        flows = {"load": LOAD, "pv": PV, "buy": BOUGHT, "sell": SOLD, "net": LOAD - PV}
-        fields = {name: round(kw[k], 4) for name, kw in flows.items()}
-        fields |= {f"{name}_w": round(1000 * kw[k]) for name, kw in flows.items()}
-        fields |= {f"{n}_total": round(500 + kw[:k].sum(), 4) for n, kw in flows.items()}
-        fields |= {"t": t, "end": t + pd.Timedelta(hours=1), "hour": t.hour + 1, "k": k}
-        fields |= {"unix": int(t.timestamp()), "on": int(k % 5 == 0), "volt": 229 + k % 3}
-        fields |= {
-            "twice": 2 * fields["load"],
-            "sun": fields["pv"] or "",
-            "own": min(LOAD[k], PV[k]),
-            "air": round(14 + 4 * np.sin(k / 4), 1),
-        }
-        found.append(form.format(**fields) + "\n")
-    return "".join(found)
-
-
-def days(form):
-    """A line for each day, whose `load` has a cell for each hour."""
-    cells = [",".join(map(str, day)) for day in LOAD.reshape(3, 24)]
-    return "".join(
-        form.format(k=k, day=HOURS[24 * k].date(), load=load) + "\n" for k, load in enumerate(cells)
-    )
-
-
-def commands_in(message):
-    return [shlex.split(line)[1:] for line in message.splitlines() if line.startswith("  gridpact")]
-
-
-def settled(*arguments, answer=0):
-    """Import, which must stop, and paste one of the commands that it prints."""
-    refused = gridpact("import", *arguments, "--out", "new")
-    assert refused.status == 2, refused.out
-    finished = gridpact(*commands_in(refused.err)[answer])
-    assert finished.status == 0, finished.err
-    return refused.err, finished.out
-
-
-def profiles(folder="new"):
-    """Each member's load, and its PV or None."""
-    load = pd.read_csv(f"{folder}/load.csv", index_col=0)
-    try:
-        pv = pd.read_csv(f"{folder}/pv.csv", index_col=0).reindex(load.index)
-    except FileNotFoundError:
-        pv = pd.DataFrame()
-    return {name: (load[name].to_numpy(), pv.get(name)) for name in load}
-
-
-def assert_members(members, folder="new"):
-    found = profiles(folder)
-    assert len(found) == len(members), list(found)
-    for (load, pv), (right_load, right_pv) in zip(found.values(), members, strict=True):
-        np.testing.assert_allclose(load, right_load, atol=1e-3)
-        assert (pv is None) == (right_pv is None)
-        if pv is not None:
-            np.testing.assert_allclose(pv, right_pv, atol=1e-3)
 
 
 def saved(name):
