@@ -8,9 +8,10 @@ from gridpact.scenarios.reading import words
 from gridpact.scenarios.reading.words import any_of
 
 DEVICE = any_of(
-    "appliance* sub_?meter* circuit* channel socket* plug* inverter mppt dish_?washer washing* "
-    "washer dryer fridge refrigerator freezer oven microwave kettle kitchen* boiler heat_?pump "
-    "heating heater hvac furnace cooling lights lighting pump ev car charger wallbox warmepumpe"
+    "appliance* sub_?meter* circuit* channel socket* plug* inverter mppt dish_?washer washer "
+    "washing(?!ton)* dryer fridge refrigerator freezer oven microwave kettle kitchen(?!er)* boiler "
+    "heat_?pump heating heater hvac furnace cooling lights lighting pump ev car charger wallbox "
+    "warmepumpe"
 )
 WHOLE = any_of("aggregate total mains? global gesamt* use strom ele[ckt]?tr?ic* elektri*")
 BATTERY = any_of("batter[iy]* bateria akku* accu *speicher* powerwall storage (dis)?charg(e|ing)")

@@ -42,6 +42,7 @@ def street(names, **others):
     [
         ("12 High St", "Flat 2 Oak House", "Flat 2 Elm House"),
         ("Ann", "Max", "Heath", "Carr", "Blinder", "Battersea", "Li Wei", "Day"),
+        ("Adams", "Washington", "Kitchener"),
         ("a3f1_bcde", "a3f1_ffab"),
         ("H0", "G0", "L0", "L1"),
         [f"{block}{k}" for block in "AB" for k in range(1, 9)],
